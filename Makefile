@@ -1,0 +1,5 @@
+BIN := .venv/bin
+
+lint:
+	$(BIN)/ruff check .
+	$(BIN)/mypy tools firmware

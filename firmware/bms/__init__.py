@@ -1,0 +1,1 @@
+"""What is known about the battery, and what keeps it safe. No I/O."""

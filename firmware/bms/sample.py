@@ -1,0 +1,35 @@
+"""What flows in and out of one control tick: a Sample, and a Command."""
+
+ON = 0  # steady output, or the high part of a pulse
+OFF = 1  # the gap between pulses
+EDGE = 2  # the reading straddles a switching, so it belongs to neither
+
+
+class Sample:
+    """One tick's measurements. Charge is positive. The object is refilled, so keep no reference to it."""
+
+    def __init__(self) -> None:
+        self.dt_ms = 0
+        self.voltage_v = 0.0
+        self.current_a = 0.0  # read together with voltage_v
+        self.mean_a = 0.0  # over dt_ms, gaps included: the figure to count
+        self.mean_v = 0.0
+        self.temp_c = 25.0
+        self.phase = ON
+        self.on_v = 0.0
+        self.on_a = 0.0
+        self.off_v = 0.0
+
+
+class Command:
+    """What the power stage is asked to do."""
+
+    def __init__(self) -> None:
+        self.current_a = 0.0  # set-point while on; zero opens both switches
+        self.limit_v = 0.0  # where the drive tapers: a ceiling in charge, a floor in discharge
+        self.limited = False  # the voltage, not the program's current, sets current_a
+        self.on_ms = 0  # zero for a steady output
+        self.off_ms = 0
+        self.reverse_ms = 0  # discharge at the start of each gap
+        self.ripple_hz = 0
+        self.chop_hz = 0

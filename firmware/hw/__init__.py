@@ -1,0 +1,1 @@
+"""Chips, power stages and timing: the only importer of `machine`."""

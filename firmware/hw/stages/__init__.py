@@ -1,0 +1,1 @@
+"""Power stages, one module each."""

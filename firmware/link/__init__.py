@@ -1,0 +1,1 @@
+"""The ways in which people reach the charger: console, panel and MQTT."""

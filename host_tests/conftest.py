@@ -1,0 +1,36 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from pulsecharger.cli import main
+
+
+@pytest.fixture(scope="session")
+def measured():
+    """Other people's measured data, which is not part of this repository."""
+    default = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("PULSECHARGER_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("no measured data: set PULSECHARGER_DATA to its folder")
+    return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run `pulsecharger` with some words, giving (exit status, stdout, stderr)."""
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        return (status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.get_closest_marker("system") and os.environ.get("PULSECHARGER_SYSTEM_TESTS"):
+        report.outcome = "failed"
+        report.longrepr = f"this test must not be skipped here: {report.longrepr}"
+    return report

@@ -1,0 +1,7 @@
+"""`python -m pulsecharger`."""
+
+import sys
+
+from pulsecharger.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""A simulated board under the unchanged firmware. It runs on CPython and on MicroPython."""

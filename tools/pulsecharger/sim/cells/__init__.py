@@ -1,0 +1,1 @@
+"""Simulated batteries, one module a chemistry."""
