@@ -1,0 +1,1 @@
+"""What outlives a power cut: settings, calibration, the checkpoint and cycle records."""
