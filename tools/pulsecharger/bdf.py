@@ -1,0 +1,75 @@
+"""Write a run's records as Battery Data Format (BDF): one CSV table, charge current positive."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from pulsecharger.output import write_lines
+
+_COLUMNS = (
+    "Test Time / s",
+    "Voltage / V",
+    "Current / A",
+    "Cycle Count / 1",
+    "Step Count / 1",
+    "Step Type",
+    "Surface Temperature / degC",
+    "Charging Capacity / Ah",
+    "Discharging Capacity / Ah",
+    "State of Charge / 1",
+)
+_MS_PER_HOUR = 3_600_000
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:.7g}"
+
+
+def log_lines(records: Iterable[dict[str, Any]], started_unix: float | None = None) -> Iterator[str]:
+    """The lines of the table for the first run in `records`.
+
+    A row holds the means over the interval that ends at its time. An extra row opens the first interval,
+    and the first after a gap, so that every recorded interval has both its ends in the table.
+    """
+    yield ",".join(_COLUMNS + (() if started_unix is None else ("Unix Time / s",))) + "\n"
+    run = last_ms = None
+    step_types: dict[int, str] = {}
+    charge_ah = discharge_ah = 0.0
+
+    def row(t_ms: int, cells: str, soc: str) -> str:
+        unix = "" if started_unix is None else f",{started_unix + t_ms / 1000:.3f}"
+        return f"{t_ms / 1000:.3f},{cells},{charge_ah:.9g},{discharge_ah:.9g},{soc}{unix}\n"
+
+    for record in records:
+        run = run or record.get("run")
+        if not run or record.get("run") != run:
+            continue
+        if record["kind"] == "step":
+            # Only a plain word, which no spreadsheet can take for a formula.
+            step_types[record["step"]] = re.sub(r"\W", "", record.get("type") or "")
+        if record["kind"] != "sample":
+            continue
+        t_ms, dt_ms, current_a = record["t_ms"], record["dt_ms"], record["current_a"]
+        if current_a is None or record["voltage_v"] is None or (last_ms is not None and t_ms <= last_ms):
+            continue
+        step = record.get("step") or 0
+        cells = (
+            f"{record['voltage_v']:.7g},{current_a:.7g},{record.get('cycle') or 0},{step},"
+            f"{step_types.get(step, '')},{_number(record.get('temp_c'))}"
+        )
+        soc = _number(record.get("soc"))
+        opens_ms = max(0, t_ms - dt_ms)
+        if opens_ms < t_ms and (last_ms is None or opens_ms > last_ms):
+            yield row(opens_ms, cells, soc)
+        if current_a > 0:
+            charge_ah += current_a * dt_ms / _MS_PER_HOUR
+        else:
+            discharge_ah -= current_a * dt_ms / _MS_PER_HOUR
+        yield row(t_ms, cells, soc)
+        last_ms = t_ms
+
+
+def write_log(path: str | Path, records: Iterable[dict[str, Any]]) -> None:
+    """Write the firmware's records (dicts with a "kind") to `path`. Name it *.bdf.csv for batterydf."""
+    write_lines(path, log_lines(records))

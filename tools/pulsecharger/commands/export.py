@@ -1,0 +1,96 @@
+"""`pulsecharger export`: list the runs of a recording, or write one as CSV."""
+
+import argparse
+import json
+import sys
+from datetime import datetime
+from pathlib import Path
+
+from pulsecharger.errors import InputError
+from pulsecharger.output import write_lines
+from pulsecharger.recording.database import Database, Record
+from pulsecharger.recording.options import add_database_argument
+from pulsecharger.recording.tables import SUFFIXES, file_name, table_lines
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("run", nargs="?", type=int, help="a run's number in --list (default: the newest)")
+    add_database_argument(parser)
+    parser.add_argument("--list", action="store_true", help="list the runs instead")
+    parser.add_argument("--charger", metavar="ID", help="consider this charger's runs only")
+    parser.add_argument(
+        "--format",
+        choices=SUFFIXES,
+        help="bdf: the log, in Battery Data Format (default); impedance: a spectrum, for impedance.py; "
+        "cycles: a row for each cycle",
+    )
+    parser.add_argument(
+        "--spectrum", type=int, metavar="N", help="which spectrum, from 1 (default: the last)"
+    )
+    parser.add_argument("--out", metavar="FILE", help="a file, a folder, or - for standard output")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _print_runs(runs: list[Record]) -> None:
+    rows = [["run", "charger", "started", "battery", "program", "hours", "Ah in", "Ah out", "result"]]
+    for run in reversed(runs):
+        gap = f" ({run['missing_ms'] / 1000:.0f} s missing)" if run["missing_ms"] >= 1000 else ""
+        cells = (
+            *(run["id"], run["charger"], f"{datetime.fromtimestamp(run['started_unix']):%Y-%m-%d %H:%M}"),
+            *(run["battery"] or "?", run["program"] or "?", f"{run['t_ms'] / 3.6e6:.2f}"),
+            *(f"{run['charge_ah']:.3f}", f"{run['discharge_ah']:.3f}", (run["result"] or "running") + gap),
+        )
+        # Names come from the network, and must not drive the terminal.
+        rows.append(["".join(c if c.isprintable() else "?" for c in str(cell)) for cell in cells])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def _chosen_run(database: Database, args: argparse.Namespace) -> Record:
+    if args.run is None:
+        runs = database.runs(args.charger, limit=1)
+        if not runs:
+            raise InputError(f"{args.db} has no runs" + (f" of {args.charger}" if args.charger else ""))
+        return runs[0]
+    chosen = database.run(args.run)
+    if args.charger not in (None, chosen["charger"]):
+        raise InputError(f"run {args.run} is of {chosen['charger']}, not of {args.charger}")
+    return chosen
+
+
+def _export(database: Database, args: argparse.Namespace) -> None:
+    table = args.format or ("bdf" if args.spectrum is None else "impedance")
+    if args.spectrum is not None and table != "impedance":
+        raise InputError("--spectrum goes with --format impedance")
+    if args.out == "-" and args.json:
+        raise InputError("--json and --out - both need standard output")
+    chosen = _chosen_run(database, args)
+    lines = table_lines(database, chosen, table, args.spectrum)
+    if table == "bdf" and chosen["missing_ms"] >= 1000:
+        missing = f"{chosen['missing_ms'] / 1000:.0f} s of run {chosen['id']} were not recorded"
+        print(f"pulsecharger: {missing}, and the capacity columns leave them out", file=sys.stderr)
+    if args.out == "-":
+        sys.stdout.writelines(lines)
+        return
+    out = Path(args.out or ".")
+    if out.is_dir():
+        out /= file_name(chosen, table, args.spectrum)
+    if out.exists() and out.samefile(args.db):
+        raise InputError(f"--out {out} is the recording itself")
+    write_lines(out, lines)
+    if table == "bdf" and out.name.endswith(SUFFIXES["bdf"]):
+        metadata = json.dumps({"pulsecharger": {"format": 1} | chosen}, indent=2)
+        write_lines(out.with_suffix(".metadata.json"), [metadata, "\n"])
+    print(json.dumps({"out": str(out), "run": chosen}) if args.json else out)
+
+
+def run(args: argparse.Namespace) -> int:
+    with Database(args.db) as database:
+        if not args.list:
+            _export(database, args)
+        elif args.json:
+            print(json.dumps({"runs": database.runs(args.charger)}))
+        else:
+            _print_runs(database.runs(args.charger))
+    return 0

@@ -1,0 +1,179 @@
+"""The host's link to an MQTT broker: it feeds a recorder, and carries commands and their replies."""
+
+import json
+import logging
+import os
+import secrets
+import ssl
+import threading
+from concurrent.futures import Future
+from typing import Any, NamedTuple
+from urllib.parse import unquote, urlsplit
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+
+from pulsecharger.errors import InputError
+from pulsecharger.recording.messages import Refused, parse
+from pulsecharger.recording.recorder import Recorder
+
+log = logging.getLogger(__name__)
+
+PREFIX = "pulsecharger/v1/"
+PASSWORD_VARIABLE = "PULSECHARGER_MQTT_PASSWORD"
+MAX_COMMAND_BYTES = 512
+REPLY_S = 5
+
+
+class Broker(NamedTuple):
+    """Where a broker is and how to log in. Its text form leaves the login out."""
+
+    host: str
+    port: int
+    tls: bool = False
+    user: str | None = None
+    password: str | None = None
+    ca_file: str | None = None
+
+    def __repr__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+
+def parse_broker(text: str, ca_file: str | None = None) -> Broker:
+    """A broker from HOST[:PORT] or mqtt[s]://[USER@]HOST[:PORT]."""
+    try:
+        url = urlsplit(text if "://" in text else "mqtt://" + text)
+        if url.scheme not in ("mqtt", "mqtts") or not url.hostname or url.path.strip("/") or url.port == 0:
+            raise ValueError
+        url.hostname.encode("idna")
+    except ValueError:  # the text is not repeated: it may hold a password
+        raise InputError("--broker must be HOST[:PORT] or mqtt[s]://[USER@]HOST[:PORT]") from None
+    tls = url.scheme == "mqtts" or ca_file is not None
+    password = unquote(url.password) if url.password else os.environ.get(PASSWORD_VARIABLE)
+    user = unquote(url.username) if url.username else None
+    return Broker(url.hostname, url.port or (8883 if tls else 1883), tls, user, password, ca_file)
+
+
+class MqttLink:
+    """Connected while its context lasts. The first connection must work; later ones are retried for ever.
+
+    With a `session` name the broker keeps records for us while we are away.
+    """
+
+    def __init__(
+        self,
+        broker: Broker,
+        recorder: Recorder,
+        chargers: list[str] | None = None,
+        session: str | None = None,
+    ) -> None:
+        self.problem: str | None = f"no answer from the broker at {broker}"
+        """Why there is no link at present."""
+        self._broker = broker
+        self._recorder = recorder
+        self._topics = [(f"{PREFIX}{charger}/#", 1 if session else 0) for charger in chargers or ["+"]]
+        self._replies: dict[tuple[str, str], Future[dict[str, Any]]] = {}
+        self._answered = threading.Event()
+        self._closing = False
+        name = session or "pulsecharger-" + secrets.token_hex(4)
+        self._client = client = Client(CallbackAPIVersion.VERSION2, name, clean_session=not session)
+        client.on_connect = self._on_connect
+        client.on_subscribe = self._on_subscribe
+        client.on_disconnect = self._on_disconnect
+        client.on_message = self._on_message
+        # Be back before the boards are: a restarted broker drops what they send to nobody.
+        client.reconnect_delay_set(1, 1)
+        if broker.user:
+            client.username_pw_set(broker.user, broker.password)
+        if broker.tls:
+            try:
+                client.tls_set_context(ssl.create_default_context(cafile=broker.ca_file))
+            except OSError as error:
+                raise InputError(f"{broker.ca_file}: no certificate read ({error.strerror})") from None
+
+    def __enter__(self) -> "MqttLink":
+        try:
+            self._client.connect(self._broker.host, self._broker.port, keepalive=15)
+        except OSError as error:
+            raise InputError(f"cannot reach the broker at {self._broker}: {error}") from None
+        self._client.loop_start()
+        self._answered.wait(10)
+        if problem := self.problem:
+            self.__exit__()
+            raise InputError(problem)
+        self._recorder.ask_resend = self._ask_resend
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing = True
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def command(self, charger: str, command: dict[str, Any]) -> dict[str, Any]:
+        """Send a command and wait for its reply. Raises ConnectionError if none comes."""
+        key = (charger, secrets.token_hex(6))
+        payload = json.dumps(command | {"id": key[1]}, separators=(",", ":"), ensure_ascii=False).encode()
+        if len(payload) > MAX_COMMAND_BYTES:
+            return {"ok": False, "error": f"the command is longer than {MAX_COMMAND_BYTES} bytes"}
+        if self.problem:
+            raise ConnectionError(self.problem)
+        reply = self._replies[key] = Future()
+        try:
+            # At QoS 0 nothing is queued, so a command cannot arrive long after its sender gave up.
+            # Only a stop is safe to repeat.
+            for attempt in range(REPLY_S):
+                if attempt == 0 or command["cmd"] == "stop":
+                    self._client.publish(f"{PREFIX}{charger}/command", payload)
+                try:
+                    return reply.result(1)
+                except TimeoutError:
+                    pass
+        finally:
+            self._replies.pop(key, None)
+        raise ConnectionError(f"the charger did not answer in {REPLY_S} s, and may or may not have obeyed")
+
+    def _ask_resend(self, charger: str, boot: str, seq: int) -> None:
+        self._client.publish(
+            f"{PREFIX}{charger}/command", json.dumps({"cmd": "resend", "boot": boot, "seq": seq})
+        )
+
+    def _set_problem(self, problem: str | None) -> None:
+        if self._answered.is_set() and problem != self.problem and not self._closing:
+            log.warning("%s", problem or f"connected to the broker at {self._broker} again")
+        self.problem = problem
+        self._answered.set()
+
+    def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        if reason.is_failure:
+            self._set_problem(f"the broker at {self._broker} refused the connection: {reason}")
+        else:
+            client.subscribe(self._topics)
+
+    def _on_subscribe(self, _client: Client, _data: Any, _mid: int, reasons: Any, _properties: Any) -> None:
+        denied = any(reason.is_failure for reason in reasons)
+        self._set_problem(f"the broker at {self._broker} does not let us read {PREFIX}#" if denied else None)
+
+    def _on_disconnect(self, *_: Any) -> None:
+        if not self.problem:
+            self._set_problem(f"lost the broker at {self._broker}")
+
+    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        try:
+            topic = message.topic
+        except UnicodeDecodeError:
+            self._recorder.refuse("?", Refused("the topic is not UTF-8"))
+            return
+        charger, _, subtopic = topic.removeprefix(PREFIX).partition("/")
+        if subtopic == "reply":
+            self._on_reply(charger, message.payload)
+        elif subtopic != "command":
+            self._recorder.offer(charger, subtopic, message.payload, bool(message.retain))
+
+    def _on_reply(self, charger: str, payload: bytes) -> None:
+        try:
+            body = parse(payload)
+        except Refused as error:
+            self._recorder.refuse(f"{charger}/reply", error)
+            return
+        if reply := self._replies.pop((charger, str(body.get("id"))), None):
+            reply.set_result(body)

@@ -1,0 +1,145 @@
+"""Take messages from any thread, limit their rate, and store them in batches on a thread of its own."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+
+from pulsecharger.recording.messages import CHARGER_ID, MAX_PAYLOAD_BYTES, Message, Refused, decode
+from pulsecharger.recording.writer import Writer
+
+log = logging.getLogger(__name__)
+
+BATCH_S = 0.1
+RESEND_S = 2.0
+MAX_RESEND_S = 60.0
+MAX_WAITING_BYTES = 32_000_000
+# A message costs its size, and at least this. A board emptying its whole store stays within the burst.
+MESSAGE_BYTES = 400
+RATE_BYTES_PER_S = 500 * MESSAGE_BYTES
+BURST_BYTES = 5000 * MESSAGE_BYTES
+
+
+class _Allowance:
+    """A token bucket."""
+
+    def __init__(self) -> None:
+        self._left = float(BURST_BYTES)
+        self._at = time.monotonic()
+
+    def spend(self, cost: int) -> bool:
+        now = time.monotonic()
+        self._left = min(BURST_BYTES, self._left + (now - self._at) * RATE_BYTES_PER_S)
+        self._at = now
+        if self._left < cost:
+            return False
+        self._left -= cost
+        return True
+
+
+class Recorder:
+    """Records into the database at `path` from entering its context until leaving it."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.refused = 0
+        self.problem: str | None = None
+        """Why nothing can be stored at present."""
+        self.ask_resend: Callable[[str, str, int], None] | None = None
+        """Called with a charger, its boot and the first record that is missing."""
+        self._writer = Writer(path)
+        self._waiting: deque[tuple[Message, int]] = deque()
+        self._bytes_in = self._bytes_out = 0  # each has one writing thread
+        # Unknown ids share an allowance, or a flood could escape the limit by changing its id.
+        self._strangers = _Allowance()
+        self._allowances = {charger: _Allowance() for charger in self._writer.chargers()}
+        self._asked: dict[str, tuple[tuple[str, int], float, float]] = {}
+        self._quiet_until = 0.0
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
+
+    def __enter__(self) -> "Recorder":
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._thread.join()
+        self._writer.close()
+        if self._waiting:
+            log.error("%d messages were not stored: %s", len(self._waiting), self.problem)
+
+    def offer(self, charger: str, subtopic: str, payload: bytes, retained: bool = False) -> bool:
+        """Queue one message, or refuse it and return False. Never waits for the disk."""
+        cost = max(len(payload), MESSAGE_BYTES)
+        try:
+            if not CHARGER_ID.fullmatch(charger):
+                raise Refused("not a charger's id")
+            if len(payload) > MAX_PAYLOAD_BYTES:
+                raise Refused(f"larger than {MAX_PAYLOAD_BYTES} bytes")
+            # Retained messages come once, all together, on subscribing.
+            if not retained and not self._allowances.get(charger, self._strangers).spend(cost):
+                raise Refused("too many messages")
+            if self._bytes_in - self._bytes_out > MAX_WAITING_BYTES:
+                raise Refused("the database is not keeping up")
+            message = decode(charger, subtopic, payload, time.time(), retained)
+        except Refused as error:
+            self.refuse(f"{charger}/{subtopic}", error)
+            return False
+        if message:
+            self._bytes_in += cost
+            self._waiting.append((message, cost))
+        return True
+
+    def refuse(self, topic: str, error: Refused) -> None:
+        """Count a refusal, and report it unless one was reported lately."""
+        self.refused += 1
+        if time.monotonic() >= self._quiet_until:
+            self._quiet_until = time.monotonic() + 10
+            log.warning("refused a message on %r: %s (%d refused so far)", topic[:80], error, self.refused)
+
+    def _work(self) -> None:
+        closing = False
+        while not closing:
+            closing = self._closing.wait(BATCH_S)
+            try:
+                self._store()
+                if not closing:
+                    self._chase()
+            except sqlite3.Error as error:
+                if self.problem != str(error):
+                    log.error("cannot write the database, and will keep trying: %s", error)
+                self.problem = str(error)
+
+    def _store(self) -> None:
+        batch = [self._waiting.popleft() for _ in range(len(self._waiting))]
+        if not batch:
+            return
+        try:
+            refused = self._writer.write(message for message, _ in batch)
+        except sqlite3.Error:
+            self._waiting.extendleft(reversed(batch))
+            raise
+        self._bytes_out += sum(cost for _, cost in batch)
+        if self.problem:
+            log.warning("writing the database again")
+        self.problem = None
+        for message, error in refused:
+            self.refuse(f"{message.charger}/{message.group}", error)
+        if any(message.charger not in self._allowances for message, _ in batch):
+            for charger in self._writer.chargers() - self._allowances.keys():
+                self._allowances[charger] = _Allowance()
+
+    def _chase(self) -> None:
+        """Ask for missing records: at once, then ever more rarely while the same one stays missing."""
+        if not self.ask_resend:
+            return
+        now = time.monotonic()
+        for charger, wanted in self._writer.wanted().items():
+            before, asked_at, wait_s = self._asked.get(charger, (None, -MAX_RESEND_S, 0.0))
+            if now - asked_at >= (wait_s if wanted == before else RESEND_S):
+                wait_s = min(2 * wait_s, MAX_RESEND_S) if wanted == before else RESEND_S
+                self._asked[charger] = (wanted, now, wait_s)
+                self.ask_resend(charger, *wanted)

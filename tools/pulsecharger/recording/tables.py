@@ -1,0 +1,82 @@
+"""A recording's tables as lines of CSV, for `export` and for the dashboard's downloads."""
+
+import csv
+import io
+import itertools
+import json
+import re
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+from pulsecharger.bdf import log_lines
+from pulsecharger.errors import InputError
+from pulsecharger.recording.database import Database, Record
+
+SUFFIXES = {"bdf": ".bdf.csv", "impedance": ".eis.csv", "cycles": ".cycles.csv"}
+_CYCLE_FIELDS = (
+    *("cycle", "charge_ah", "discharge_ah", "charge_wh", "discharge_wh", "charge_s", "discharge_s"),
+    *("dtct", "peak_v", "peak_c", "rs_ohm", "rp_ohm"),
+)
+# What a spreadsheet may run as a formula, or turn into a number, a date or a truth value.
+_NOT_PLAIN_TEXT = re.compile(
+    r"[\W\d]|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d+$", re.IGNORECASE
+)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return "'" + value if _NOT_PLAIN_TEXT.match(value) else value
+    return json.dumps(value) if isinstance(value, dict | list) else value
+
+
+def _csv_line(values: Iterable[Any]) -> str:
+    # Quoted, so that a spreadsheet which splits at semicolons cannot begin a cell inside a name.
+    line = io.StringIO()
+    csv.writer(line, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerow(map(_cell, values))
+    return line.getvalue()
+
+
+def _cycle_lines(database: Database, run: Record) -> list[str]:
+    cycles = database.events(run["id"], "cycle")
+    if not cycles:
+        raise InputError(f"run {run['id']} has no cycle records")
+    names = ("battery", "program")
+    rows = ([*map(run.get, names), *map(cycle.get, _CYCLE_FIELDS)] for cycle in cycles)
+    return [_csv_line(row) for row in (names + _CYCLE_FIELDS, *rows)]
+
+
+def _impedance_lines(database: Database, run: Record, number: int | None) -> list[str]:
+    spectra = database.events(run["id"], "spectrum")
+    if not spectra:
+        raise InputError(f"run {run['id']} has no spectrum")
+    if number is not None and not 1 <= number <= len(spectra):
+        raise InputError(f"run {run['id']} has spectra 1 to {len(spectra)}, not {number}")
+    spectrum = spectra[(number or len(spectra)) - 1]
+    points = zip(spectrum["frequency_hz"], spectrum["z_real_ohm"], spectrum["z_imag_ohm"], strict=True)
+    rows = [_csv_line(point) for point in points if None not in point]
+    if len(rows) < 2:
+        raise InputError(f"the spectrum has {len(rows)} measured points, and impedance.py needs 2")
+    return ["# freq,Re(Z),Im(Z)\n", *rows]
+
+
+def table_lines(database: Database, run: Record, table: str, spectrum: int | None = None) -> Iterable[str]:
+    """One of a run's tables, named as in SUFFIXES. Spectra count from 1; the default is the last."""
+    if table == "cycles":
+        return _cycle_lines(database, run)
+    if table == "impedance":
+        return _impedance_lines(database, run, spectrum)
+    if not run["samples"]:
+        raise InputError(f"run {run['id']} has no samples")
+    records: Iterator[Record] = itertools.chain(
+        database.events(run["id"], "step"), database.samples(run["id"])
+    )
+    return log_lines(records, run["started_unix"])
+
+
+def file_name(run: Record, table: str, spectrum: int | None = None) -> str:
+    """A name in BDF's pattern, Source__Cell__YYYYMMDD_NNN, that is safe on any file system."""
+    battery = re.sub(r"[^A-Za-z0-9]+", "-", run["battery"] or "").strip("-")[:60] or "battery"
+    day = datetime.fromtimestamp(run["started_unix"], UTC)
+    which = f"_{spectrum}" if spectrum else ""
+    return f"{run['charger'].lstrip('-')}__{battery}__{day:%Y%m%d}_{run['id']:03d}{which}{SUFFIXES[table]}"
