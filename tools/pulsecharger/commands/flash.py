@@ -1,0 +1,66 @@
+"""`pulsecharger flash`: compile the firmware, put it on a board, and see it start."""
+
+import argparse
+import dataclasses
+import json
+import os
+import sys
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--port", help="serial port (default: the only board that is plugged in)")
+    parser.add_argument(
+        "--board",
+        help="pico, pico_w, esp32 or a board file (default: the one installed, or else by the chip)",
+    )
+    parser.add_argument("--stage", help="power stage: bench, supply or scr (default: the one installed)")
+    for kind in ("battery", "program"):
+        parser.add_argument(
+            f"--{kind}",
+            type=Path,
+            nargs="+",
+            action="extend",
+            default=[],
+            metavar="FILE",
+            help=f"{kind} files of your own, to use on the board by their names",
+        )
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument(
+        "--lib",
+        metavar="FOLDER",
+        help="offline: a checkout of micropython-lib, or a folder with umqtt/simple.py and logging.py",
+    )
+    source.add_argument("--index", metavar="URL", help="package index for `mpremote mip`")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    from pulsecharger import mplib
+    from pulsecharger.flash import install, payload, remote
+
+    def say(text: str) -> None:
+        print(text, file=sys.stderr if args.json else sys.stdout, flush=True)
+
+    offline = args.lib or (not args.index and os.environ.get(mplib.OVERRIDE))
+    request = install.Request(
+        board=args.board,
+        stage=args.stage,
+        library=mplib.folder(offline) if offline else None,
+        index=args.index,
+        user_files=payload.user_files(args.battery, args.program),
+    )
+    try:
+        report = install.install(args.port or remote.find_port(), request, say)
+    except remote.BoardError as error:
+        print(f"pulsecharger: {error}\nYour data is untouched. It is safe to flash again.", file=sys.stderr)
+        if args.json:
+            print(json.dumps({"error": str(error)}))
+        return 1
+    say(
+        f"Running as {report.board} with the {report.stage} stage: {len(report.written)} files written and "
+        f"verified, {report.unchanged} unchanged, {len(report.removed)} removed."
+    )
+    if args.json:
+        print(json.dumps(dataclasses.asdict(report)))
+    return 0

@@ -1,0 +1,79 @@
+"""The files that go on a board, by their names there."""
+
+import json
+import subprocess
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import mpy_cross
+
+from pulsecharger import catalog, mplib
+from pulsecharger.errors import InputError
+from pulsecharger.paths import FIRMWARE
+
+MPY_VERSION = (6, 3)
+# MicroPython looks for these two by name, as source.
+BOOT, MAIN = "boot.py", "main.py"
+
+
+def compiled(path: Path, name: str, arch: str) -> bytes:
+    """The .mpy of a source file. `name` is what tracebacks will call it."""
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder, "module.mpy")
+        process = mpy_cross.run(
+            f"-march={arch}", "-s", name, "-o", str(output), str(path), stderr=subprocess.PIPE, text=True
+        )
+        complaint = process.communicate()[1]
+        if process.returncode:
+            raise InputError(f"{name} does not compile for {arch}:\n{complaint.strip()}")
+        return output.read_bytes()
+
+
+def compact_json(fields: dict[str, Any]) -> bytes:
+    """Only the simulator reads a "simulation" section, and parsing it would cost the board heap."""
+    kept = {key: value for key, value in fields.items() if key != "simulation"}
+    # MicroPython does not join the surrogate pairs that escaping would make.
+    return json.dumps(kept, separators=(",", ":"), ensure_ascii=False).encode()
+
+
+def firmware_files(arch: str, folder: Path = FIRMWARE) -> dict[str, bytes]:
+    """The firmware's modules, compiled for `arch`, and its built-in batteries and programs."""
+    files = {}
+    for path in sorted(folder.rglob("*")):
+        name = path.relative_to(folder).as_posix()
+        if any(part.startswith(".") for part in name.split("/")):
+            continue
+        if name in (BOOT, MAIN) or path.suffix == ".txt":
+            files[name] = path.read_text(encoding="utf-8").encode()
+        elif path.suffix == ".py":
+            files[name.removesuffix(".py") + ".mpy"] = compiled(path, name, arch)
+        elif path.suffix == ".json":
+            files[name] = compact_json(json.loads(path.read_bytes()))
+    return files
+
+
+def library_files(arch: str, folder: Path) -> dict[str, bytes]:
+    """micropython-lib's modules, compiled from a folder that `mplib.folder` gave."""
+    return {
+        f"lib/{name.removesuffix('.py')}.mpy": compiled(folder / name, name, arch) for name in mplib.FILES
+    }
+
+
+def user_files(batteries: Iterable[Path], programs: Iterable[Path]) -> dict[str, bytes]:
+    """A user's own batteries and programs, checked here, where a mistake is cheap."""
+    files: dict[str, bytes] = {}
+
+    def add(kind: str, path: Path, name: str, content: bytes) -> None:
+        if path.stem in catalog.built_in(kind):
+            raise InputError(f"{path}: a built-in {kind} is called {path.stem}; rename the file")
+        if name in files:
+            raise InputError(f"{path}: two {kind} files are called {path.stem}")
+        files[name] = content
+
+    for path in batteries:
+        add("battery", path, f"data/batteries/{path.stem}.json", compact_json(catalog.load_battery(path)))
+    for path in programs:
+        add("program", path, f"data/programs/{path.stem}.txt", catalog.read("program", path).encode())
+    return files
