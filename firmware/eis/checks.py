@@ -1,0 +1,32 @@
+"""The "eis" sections of board and battery files. Each check raises a ValueError that names the field."""
+
+from bms.fields import Fields
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def check_front_end(section: "Any") -> None:
+    """Check a board file's section."""
+    fields = Fields(section, "eis.")
+    fields.number("spi", 0, 2, kind=int)
+    clock_hz = fields.number("clock_hz", 100_000, 16_000_000, kind=int)
+    fields.number("full_scale_a", 0.001, 5)
+    fields.number("shunt_ohm", 0.01, 100)
+    fields.number("current_gain", 0.1, 100)
+    fields.number("voltage_gain", 10, 1000)
+    fields.number("reference_ohm", 0.001, 10)
+    fields.number("max_v", 1, 85)
+    fields.number("top_hz", 1, min(10_000, clock_hz / 20))
+    fields.finish()
+
+
+def check_battery(section: "Any") -> None:
+    """Check a battery file's section: the figures of the new battery."""
+    fields = Fields(section, "eis.")
+    fields.number("worn_factor", 1.1, 10, 2)
+    if fields.has("rs_ohm") or fields.has("cp_f"):
+        fields.number("rs_ohm", 0.00001, 50)
+        fields.number("cp_f", 0.000001, 100_000, 1)
+    fields.finish()

@@ -1,0 +1,80 @@
+"""Least-squares demodulation: each channel is fitted as offset + drift + a sine of known frequency.
+
+The fit needs neither a whole number of periods nor an unbroken capture. Sums stay in integers to the end.
+"""
+
+import sys
+from array import array
+from math import cos, pi, sin, sqrt
+
+if sys.implementation.name == "micropython":
+    from eis.sums_viper import correlate
+else:
+    from eis.sums_plain import correlate  # type: ignore[assignment]
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+MAX_FRAMES = 340  # for one `add`: the ring holds them, and full-scale squares sum to under 2**31
+_SINE = array("H", (round(1024 + 1023 * sin(pi * index / 256)) for index in range(512)))
+
+
+class Demodulator:
+    """Collects frames that are `turns` of the sine apart.
+
+    `spike` is half the extra width of the ADC's wide codes. Codes outside `low` to `high` are clipped.
+    """
+
+    def __init__(self, turns: float, spike: int, low: int, high: int) -> None:
+        self._turns = turns
+        self._job = array("i", (0, 0, 0, 0, int(turns % 1 * 0x40000000), spike, low, high))
+        self._sums = array("i", bytes(72))
+        self._totals = [0] * 17
+        self._t = self._tt = self.frames = 0
+        self.clipped = False
+        self.skew = 0.0  # how much later the current is read than the voltage, in frames
+
+    def add(self, ring: "Any", at: int, to_i: int, frames: int, first: int) -> None:
+        """Take `frames` frames from `ring`: voltage at index `at`, current `to_i` on, numbered from `first`."""
+        job, sums, totals = self._job, self._sums, self._totals
+        job[0] = at & 1023
+        job[1] = to_i & 1023
+        job[2] = frames
+        job[3] = first * job[4] & 0x3FFFFFFF
+        correlate(ring, _SINE, job, sums)
+        end = first + frames
+        for index in range(17):
+            # A sum of running sums weighs each frame by its distance from the end.
+            totals[index] += end * sums[index - 4] - sums[index] if 4 <= index < 8 else sums[index]
+        self._t += (first + end - 1) * frames // 2
+        self._tt += ((end - 1) * end * (2 * end - 1) - (first - 1) * first * (2 * first - 1)) // 6
+        self.frames += frames
+        if sums[17]:
+            self.clipped = True
+
+    def result(self) -> "tuple[complex, complex, float, float]":
+        """The voltage's and current's phasors and the mean current, in ADC codes, and their ratio's doubt.
+
+        The doubt is the relative standard error that follows from what the fit leaves unexplained.
+        """
+        n, totals = self.frames, self._totals
+        with_t = [(n * totals[index + 4] - totals[index] * self._t) / n for index in range(4)]
+        tt = (n * self._tt - self._t * self._t) / n
+
+        def product(index: int, first: int, second: int) -> float:
+            centred = (n * totals[index] - totals[first] * totals[second]) / n
+            return centred - with_t[first] * with_t[second] / tt
+
+        cc, cs, ss = product(8, 0, 0), product(9, 0, 1), product(10, 1, 1)
+        det = cc * ss - cs * cs
+        phasors = []
+        variance = 0.0
+        for index, channel in (11, 2), (14, 3):
+            xc, xs = product(index, channel, 0), product(index + 1, channel, 1)
+            a, b = (xc * ss - xs * cs) / det, (xs * cc - xc * cs) / det
+            noise = max((product(index + 2, channel, channel) - a * xc - b * xs) / (n - 4), 1 / 12)
+            variance += noise * (cc + ss) / (2 * det * (a * a + b * b + 1e-12))
+            phasors.append(complex(a, -b) * 1023)
+        late = 2 * pi * self._turns * self.skew
+        return phasors[0], phasors[1] * complex(cos(late), -sin(late)), totals[3] / n, sqrt(variance)

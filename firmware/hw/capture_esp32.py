@@ -1,0 +1,78 @@
+"""EIS capture on the ESP32, which has no ADC DMA in MicroPython: short bursts of reads on a timed grid."""
+
+import asyncio
+import time
+from array import array
+
+from machine import ADC, Pin
+
+from eis.demod import Demodulator
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_FRAME_US = 937  # room for two slow reads, and no simple ratio to a round frequency
+_BURST = 16
+_LATE_US = 100
+_STALL_US = 70_000  # longer than any task takes, shorter than a flash erase
+_MIDDLE_MV = 1300
+_TO_CODE = 2064 - _MIDDLE_MV
+
+
+class Capture:
+    """Frames of two ADC1 pins, in millivolts."""
+
+    code_v = 0.001
+    span = 1150  # the linear range is 150 to 2450 mV
+    patience_ms = 2000
+
+    def __init__(self, pins: "dict[str, int]", hw: "Any") -> None:
+        self._voltage = ADC(Pin(pins["eis_voltage"]), atten=ADC.ATTN_11DB)
+        self._current = ADC(Pin(pins["eis_current"]), atten=ADC.ATTN_11DB)
+        self._ring = array("H", range(3 * _BURST))
+
+    async def take(self, hz: float) -> "Demodulator | None":
+        """Capture at least one and a half periods. None if the reads were held up."""
+        clock: "Any" = time
+        ticks_us, since = clock.ticks_us, clock.ticks_diff
+        read_voltage, read_current, ring = self._voltage.read_uv, self._current.read_uv, self._ring
+        demodulator = Demodulator(hz * _FRAME_US / 1e6, 0, 2064 - self.span, 2064 + self.span)
+        last = max(800, int(1.5e6 / hz / _FRAME_US))
+        frame = skew_us = 0
+        due = ticks_us()
+        while frame < last and not demodulator.clipped:
+            gap_us = since(ticks_us(), due)
+            if gap_us > _STALL_US:
+                return None
+            skipped = gap_us // _FRAME_US + 2
+            frame += skipped
+            due = clock.ticks_add(due, skipped * _FRAME_US)
+            count = 0
+            while count < _BURST:
+                clock.sleep_us(max(0, since(due, ticks_us())))
+                began = ticks_us()
+                voltage_uv = read_voltage()
+                between = ticks_us()
+                current_uv = read_current()
+                first_us, second_us = since(between, began), since(ticks_us(), between)
+                if since(began, due) > _LATE_US or abs(first_us - second_us) > _LATE_US:
+                    break  # an interrupt came between: drop this frame
+                ring[3 * count] = voltage_uv // 1000 + _TO_CODE
+                ring[3 * count + 1] = current_uv // 1000 + _TO_CODE
+                skew_us += first_us
+                count += 1
+                due = clock.ticks_add(due, _FRAME_US)
+            if count:
+                demodulator.add(ring, 0, 1, count, frame)
+                frame += count
+            await asyncio.sleep(0.002 if hz > 1 else 0.02)
+        if demodulator.clipped:
+            return demodulator
+        if demodulator.frames < last // 8:
+            return None
+        demodulator.skew = skew_us / demodulator.frames / _FRAME_US
+        return demodulator
+
+    def close(self) -> None:
+        """Nothing is held."""

@@ -1,0 +1,66 @@
+"""`pulsecharger eis analyze`: the figures, circuit and validity of impedance spectra."""
+
+import argparse
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+from pulsecharger.errors import InputError
+from pulsecharger.readers.options import add_reader_arguments, reader_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("spectra", nargs="+", metavar="SPECTRUM", help="our CSV, or an instrument's export")
+    parser.add_argument("--low-hz", type=float, default=0.0, help="leave out the points below this")
+    parser.add_argument("--high-hz", type=float, default=math.inf, help="leave out the points above this")
+    parser.add_argument(
+        "--plot", metavar="FILE", help="Nyquist and Bode plots, overlaid (.png, .svg or .pdf)"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_reader_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from pulsecharger.eis.analysis import analyze
+    from pulsecharger.readers import read_spectrum
+
+    analyses = []
+    for path in args.spectra:
+        spectrum = read_spectrum(path, reader_options(args))
+        kept = (spectrum.frequency_hz >= args.low_hz) & (spectrum.frequency_hz <= args.high_hz)
+        try:
+            analyses.append((path, analyze(spectrum.frequency_hz[kept], spectrum.z_ohm[kept])))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    if args.plot:
+        from pulsecharger.eis.plots import plot_analyses
+
+        short = len({Path(path).stem for path in args.spectra}) == len(analyses)
+        plot_analyses([(Path(path).stem if short else path, found) for path, found in analyses], args.plot)
+    records = [{"file": path, **analysis.record()} for path, analysis in analyses]
+    valid = all(record["valid"] for record in records)
+    if args.json:
+        print(json.dumps(records[0] if len(records) == 1 else {"valid": valid, "spectra": records}))
+    else:
+        print("\n\n".join(_report(record) for record in records))
+    return 0 if valid else 1
+
+
+def _report(record: dict[str, Any]) -> str:
+    def ohms(value: float) -> str:
+        return f"{value:.4g} ohm" if value >= 1 else f"{1000 * value:.4g} mohm"
+
+    closed = record["rp_ohm"] is not None
+    rows = [
+        ("Rs", ohms(record["rs_ohm"])),
+        ("Rp", ohms(record["rp_ohm"]) if closed else "unknown"),
+        ("Cp", f"{record['cp_f']:.3g} F" if closed else "unknown"),
+        ("Circuit", f"{record['circuit']}, {record['fit_rms_percent']:.2f} % RMS error"),
+        ("", "  ".join(f"{name}={value:.4g}" for name, value in record["parameters"].items())),
+        ("K-K", f"{record['kk_rms_percent']:.2f} % RMS, at most {record['kk_max_percent']:.2f} %"),
+        ("Valid", "yes" if record["valid"] else "no: " + "; ".join(record["problems"])),
+        *(("Note", note) for note in record["notes"]),
+    ]
+    title = f"{record['file']}: {record['points']} points, {record['low_hz']:g} to {record['high_hz']:g} Hz"
+    return "\n".join([title, *(f"  {name:8}{text}" for name, text in rows)])
