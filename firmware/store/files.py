@@ -94,12 +94,19 @@ def discard(file_path: str) -> None:
             raise
 
 
+def exists(file_path: str) -> bool:
+    """Return whether there is such a file or folder."""
+    try:
+        os.stat(file_path)
+    except OSError:
+        return False
+    return True
+
+
 def make_folder(file_path: str) -> None:
     """Create the folders above a file."""
     parts = file_path.split("/")
     for depth in range(1, len(parts)):
         folder = "/".join(parts[:depth])
-        try:
-            os.stat(folder)
-        except OSError:
+        if not exists(folder):
             os.mkdir(folder)

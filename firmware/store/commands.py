@@ -1,0 +1,78 @@
+"""Prompt commands for the tests stored on the board."""
+
+import asyncio
+import json
+
+from store import files, log
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_HEADINGS = "  cycle   Ah in  Ah out  min in min out  DTCT %  peak V  peak C Rs mohm Rp mohm"
+_COLUMNS = (
+    ("cycle", 1, 0),
+    ("charge_ah", 1, 3),
+    ("discharge_ah", 1, 3),
+    ("charge_s", 1 / 60, 1),
+    ("discharge_s", 1 / 60, 1),
+    ("dtct", 100, 1),
+    ("peak_v", 1, 3),
+    ("peak_c", 1, 1),
+    ("rs_ohm", 1000, 1),
+    ("rp_ohm", 1000, 1),
+)
+
+
+def _parts(test: "int | None") -> "list[tuple[int, int]]":
+    found = [part for part in log.parts() if test is None or part[0] == test]
+    if test is not None and not found:
+        raise ValueError("there is no test %r; records() lists them" % (test,))
+    return found
+
+
+def _text(record: "dict[str, Any]", table: bool) -> str:
+    kind = record.get("kind")
+    if kind == "start":
+        title = "Test %d: %s on %s" % (record["test"], record["program"], record["battery"])
+        return title + "\n" + _HEADINGS if table else title
+    if kind == "cycle":
+        cells = [
+            "-" if record[name] is None else "%.*f" % (places, record[name] * scale)
+            for name, scale, places in _COLUMNS
+        ]
+        return " ".join(["%7s" % cell for cell in cells])
+    if kind == "end":
+        return "  %s: %s" % (record["result"], record["reason"])
+    return record["message"] if kind == "warning" else ""
+
+
+async def records(app: "Any", test: "int | None" = None, as_json: bool = False) -> str:
+    """List the stored tests, or print the cycles of one. `as_json` prints every record, for `compare`."""
+    found = _parts(test)
+    for part in found:
+        if not files.exists(log.path(*part)):  # it has made way for a running test
+            continue
+        for record in log.read(*part):
+            if as_json:
+                app.say("@" + json.dumps(record))
+            elif test or record.get("kind") != "cycle":
+                text = _text(record, bool(test))
+                if text:
+                    app.say(text)
+            # The console drops what it cannot hold, and the control tick needs its turn.
+            await asyncio.sleep_ms(0)
+            while app.console.serial.waiting_bytes > 1024:
+                await asyncio.sleep_ms(20)
+    if as_json:
+        return '@{"kind": "stored", "parts": %d}' % len(found)
+    return "The store has %d of its %d blocks in use." % (len(log.parts()), log.MAX_PARTS)
+
+
+async def forget(app: "Any", test: int) -> str:
+    """Delete one stored test."""
+    for part in reversed(_parts(test or 0)):
+        app.need_idle()
+        files.discard(log.path(*part))
+        await asyncio.sleep_ms(0)
+    return "Test %d is deleted." % test

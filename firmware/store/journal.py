@@ -1,0 +1,54 @@
+"""The task that keeps runs on flash. It loads store.keeper only for a run that cycles or may resume."""
+
+import asyncio
+
+from store import files
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+CHECKPOINT = "checkpoint"
+
+
+class Journal:
+    """Outlives its task, which starts again after Ctrl-C or a crash. Neither may resume a run."""
+
+    def __init__(self, app: "Any") -> None:
+        self.app = app
+        self.keeper: Any = None
+        self.saved: Any = None  # the checkpoint of the run that is being resumed
+        self.wake = asyncio.Event()
+        app.listen(self._hear)
+
+    def _hear(self, kind: str, record: "dict[str, Any]") -> None:
+        if kind == "start":
+            run = self.app.run
+            cycling = bool(run) and any(step.cycles for step in run.program.root.walk())
+            if cycling or record["settings"].get("resume"):
+                from store.keeper import Keeper
+
+                self.keeper = Keeper(self.app, record, cycling, self.saved)
+            self.saved = None
+        elif self.keeper:
+            if self.keeper.hear(kind, record):
+                self.wake.set()
+            if kind == "end":
+                self.keeper = None
+
+
+async def run(app: "Any") -> None:
+    """Resume the run that a power cut broke off, if any, then write what each run has to keep."""
+    journal = getattr(app, "journal", None)
+    if not journal:
+        journal = app.journal = Journal(app)
+        if files.exists(files.path(CHECKPOINT)):
+            from store.resume import resume
+
+            journal.saved = resume(app)
+    journal.wake = asyncio.Event()
+    while True:
+        await journal.wake.wait()
+        journal.wake.clear()
+        if journal.keeper:
+            await journal.keeper.write()
