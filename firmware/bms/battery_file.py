@@ -34,6 +34,14 @@ def fill(battery: "Battery", values: "Any") -> None:
     battery.gauge = file.take("gauge", dict, {})
     battery.eis = file.take("eis", dict, {})
     battery.residual = file.take("residual", dict, {})
+    if battery.gauge:
+        from bms.gauge_file import check
+
+        check(battery)
+    if battery.eis:
+        from eis.checks import check_battery
+
+        check_battery(battery.eis)
     file.take("simulation", dict, {})
     file.take("note", str, "")
     file.finish()

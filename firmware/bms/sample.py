@@ -27,9 +27,17 @@ class Command:
     def __init__(self) -> None:
         self.current_a = 0.0  # set-point while on; zero opens both switches
         self.limit_v = 0.0  # where the drive tapers: a ceiling in charge, a floor in discharge
-        self.limited = False  # the voltage, not the program's current, sets current_a
+        self.limited = False  # the terminals are at limit_v
+        self.step = 0  # changes when a waveform must start afresh
         self.on_ms = 0  # zero for a steady output
         self.off_ms = 0
         self.reverse_ms = 0  # discharge at the start of each gap
+        self.pulses = 0  # how many; zero for no end
         self.ripple_hz = 0
         self.chop_hz = 0
+
+    def rest(self) -> None:
+        """Ask for no output."""
+        self.current_a = self.limit_v = 0.0
+        self.limited = False
+        self.on_ms = self.off_ms = self.reverse_ms = self.pulses = self.ripple_hz = self.chop_hz = 0

@@ -14,13 +14,15 @@ CLOSED = "closed"
 OPEN = "open"  # the band shows the arc's top, but not both its feet
 NONE = "none"  # the band shows no top
 
-_NOISE = 0.005  # of the resistance: a smaller wiggle is no feature
-
 
 class Arc:
-    """The figures of a spectrum given highest frequency first. Those that it does not show are None."""
+    """The figures of a spectrum given highest frequency first. Those that it does not show are None.
 
-    def __init__(self, hz: "Sequence[float]", real: "Sequence[float]", imag: "Sequence[float]") -> None:
+    `doubt` is the points' relative standard error. Wiggles that it could explain are no features.
+    """
+
+    def __init__(self, hz: "Sequence[float]", real: "Sequence[float]", imag: "Sequence[float]", doubt: float = 0.0) -> None:
+        noise = self._noise = max(0.005, 3 * doubt)
         self.shape = NONE
         self.rp_ohm: "float | None" = None
         self.cp_f: "float | None" = None
@@ -33,17 +35,17 @@ class Arc:
         else:
             end = min(first, len(hz) - 1)  # the end of the band that is nearer the crossing
             self.rs_ohm = real[end]
-            self.crossed = abs(imag[end]) < 2 * _NOISE * real[end]
+            self.crossed = abs(imag[end]) < 2 * noise * real[end]
 
         self.recrossed = False  # the paper's third zero
         self.receding = False  # resistance falls with frequency, which no steady cell's does
         highest = 0.0
         capacitive = False
         for k in range(first, len(hz)):
-            capacitive = capacitive or imag[k] < -2 * _NOISE * real[k]
-            self.recrossed = self.recrossed or (capacitive and imag[k] > 2 * _NOISE * real[k])
+            capacitive = capacitive or imag[k] < -2 * noise * real[k]
+            self.recrossed = self.recrossed or (capacitive and imag[k] > 2 * noise * real[k])
             highest = max(highest, real[k])
-            self.receding = self.receding or real[k] < 0.97 * highest
+            self.receding = self.receding or real[k] < (0.98 - 2 * noise) * highest
         if first < len(hz):
             self._measure(hz, real, imag, first)
 
@@ -56,7 +58,7 @@ class Arc:
         for k in range(first + 1, len(hz)):
             if (imag[k] > imag[turn]) == falling:
                 turn = k
-            elif abs(imag[k] - imag[turn]) > _NOISE * abs(real[k]):
+            elif abs(imag[k] - imag[turn]) > self._noise * abs(real[k]):
                 if falling:
                     found = top, turn
                 elif self.shape == NONE or imag[turn] < imag[top]:

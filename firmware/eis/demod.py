@@ -17,18 +17,19 @@ if TYPE_CHECKING:
     from typing import Any
 
 MAX_FRAMES = 340  # for one `add`: the ring holds them, and full-scale squares sum to under 2**31
-_SINE = array("H", (round(1024 + 1023 * sin(pi * index / 256)) for index in range(512)))
+_SINE = array("H", (round(1024 + 1023 * sin(pi * index / 256)) for index in range(640)))
 
 
 class Demodulator:
     """Collects frames that are `turns` of the sine apart.
 
-    `spike` is half the extra width of the ADC's wide codes. Codes outside `low` to `high` are clipped.
+    `mend` has a byte for each 64 ADC codes: an even number to add to them, plus 1 if they are clipped.
     """
 
-    def __init__(self, turns: float, spike: int, low: int, high: int) -> None:
+    def __init__(self, turns: float, mend: bytes) -> None:
         self._turns = turns
-        self._job = array("i", (0, 0, 0, 0, int(turns % 1 * 0x40000000), spike, low, high))
+        self._job = array("i", (0, 0, 0, 0, int(turns % 1 * 0x40000000)))
+        self._mend = mend
         self._sums = array("i", bytes(72))
         self._totals = [0] * 17
         self._t = self._tt = self.frames = 0
@@ -36,13 +37,13 @@ class Demodulator:
         self.skew = 0.0  # how much later the current is read than the voltage, in frames
 
     def add(self, ring: "Any", at: int, to_i: int, frames: int, first: int) -> None:
-        """Take `frames` frames from `ring`: voltage at index `at`, current `to_i` on, numbered from `first`."""
+        """Take frames from `ring`, numbered from `first`: voltage at index `at`, current `to_i` on."""
         job, sums, totals = self._job, self._sums, self._totals
         job[0] = at & 1023
         job[1] = to_i & 1023
         job[2] = frames
         job[3] = first * job[4] & 0x3FFFFFFF
-        correlate(ring, _SINE, job, sums)
+        correlate(ring, _SINE, self._mend, job, sums)
         end = first + frames
         for index in range(17):
             # A sum of running sums weighs each frame by its distance from the end.
@@ -54,7 +55,7 @@ class Demodulator:
             self.clipped = True
 
     def result(self) -> "tuple[complex, complex, float, float]":
-        """The voltage's and current's phasors and the mean current, in ADC codes, and their ratio's doubt.
+        """The two phasors and the level under the current's sine, in ADC codes, and their ratio's doubt.
 
         The doubt is the relative standard error that follows from what the fit leaves unexplained.
         """
@@ -76,5 +77,6 @@ class Demodulator:
             noise = max((product(index + 2, channel, channel) - a * xc - b * xs) / (n - 4), 1 / 12)
             variance += noise * (cc + ss) / (2 * det * (a * a + b * b + 1e-12))
             phasors.append(complex(a, -b) * 1023)
+        mean = (totals[3] - a * (totals[0] - 1024 * n) - b * (totals[1] - 1024 * n)) / n
         late = 2 * pi * self._turns * self.skew
-        return phasors[0], phasors[1] * complex(cos(late), -sin(late)), totals[3] / n, sqrt(variance)
+        return phasors[0], phasors[1] * complex(cos(late), -sin(late)), mean, sqrt(variance)

@@ -6,31 +6,30 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    ptr16 = ptr32 = Any
+    ptr8 = ptr16 = ptr32 = Any
 
 
 @micropython.viper
-def correlate(ring: ptr16, sine: ptr16, job: ptr32, sums: ptr32):  # type: ignore[no-untyped-def,valid-type]
-    # Viper keeps its first locals in registers; `sums` is written once, at the end.
+def correlate(ring: ptr16, sine: ptr16, mend: ptr8, job: ptr32, sums: ptr32):  # type: ignore
     at = job[0]
     to_i = job[1]
     end = at + 3 * job[2]
     phase = job[3]
     step = job[4]
-    spike = job[5]
-    low = job[6]
-    high = job[7]
     clipped = 0
     c1 = s1 = v1 = i1 = c2 = s2 = v2 = i2 = 0
     cc = cs = ss = vc = vs = vv = ic = is_ = ii = 0
     while at < end:
         v = ring[at & 1023]
         i = ring[(at + to_i) & 1023]
-        clipped |= (v - low) | (high - v) | (i - low) | (high - i)
-        v += spike * (((v + 512) >> 10) + ((v + 511) >> 10)) - 2064
-        i += spike * (((i + 512) >> 10) + ((i + 511) >> 10)) - 2064
-        s = sine[(phase >> 21) & 511] - 1024
-        c = sine[((phase >> 21) + 128) & 511] - 1024
+        c = mend[v >> 6]
+        s = mend[i >> 6]
+        clipped |= c | s
+        v += c - 2064
+        i += s - 2064
+        c = (phase >> 21) & 511
+        s = sine[c]
+        c = sine[c + 128]
         c1 += c
         s1 += s
         v1 += v
@@ -67,4 +66,4 @@ def correlate(ring: ptr16, sine: ptr16, job: ptr32, sums: ptr32):  # type: ignor
     sums[14] = ic
     sums[15] = is_
     sums[16] = ii
-    sums[17] = int(clipped < 0)
+    sums[17] = clipped & 1

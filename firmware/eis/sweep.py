@@ -31,9 +31,9 @@ class Sweep:
         """The uncalibrated impedance at `hz` and its relative standard error, or None if no capture held."""
         front = self._front
         amplitude_a = min(_FIRST_A, self._limit_a)
-        if self._known_hz:
-            # No cell's impedance changes faster with frequency than a capacitor's or an inductor's.
-            amplitude_a = self._amplitude_a(self._known_ohm * max(self._known_hz / hz, hz / self._known_hz))
+        if hz <= self._known_hz:
+            # No cell's impedance rises faster than a capacitor's as the frequency falls.
+            amplitude_a = self._amplitude_a(self._known_ohm * self._known_hz / hz)
         failures = 0
         for _ in range(3 * _TRIES):
             try:
@@ -53,20 +53,21 @@ class Sweep:
                 if taken == "clipped" and not self._known_hz:
                     raise SweepError("the impedance is too high to measure, or a sense lead is open")
                 break
-            z_ohm, doubt = taken
+            z_ohm, doubt, response_v = taken
             self._known_hz = hz
-            self._known_ohm = abs(z_ohm) * (1 + 3 * doubt)
+            # From the current asked for, since a small one is measured poorly.
+            self._known_ohm = (response_v + front.code_v) / amplitude_a
             best_a = self._amplitude_a(self._known_ohm)
-            if abs(z_ohm) * amplitude_a < self._limit_v and (best_a < 2.5 * amplitude_a or doubt < 0.002):
-                return taken
+            if response_v < self._limit_v and (best_a < 2.5 * amplitude_a or doubt < 0.002):
+                return z_ohm, doubt
             amplitude_a = best_a
         return None
 
     def _amplitude_a(self, worst_ohm: float) -> float:
-        return min(self._limit_a, 0.85 * self._limit_v / max(worst_ohm, 1e-6))
+        return min(self._limit_a, 0.85 * self._limit_v / worst_ohm)
 
-    async def _average(self, hz: float, amplitude_a: float) -> "tuple[complex, float] | str":
-        """The mean of captures until it is sure enough, or "clipped" or "stalled"."""
+    async def _average(self, hz: float, amplitude_a: float) -> "tuple[complex, float, float] | str":
+        """Impedance, doubt and response from as many captures as it takes, or "clipped" or "stalled"."""
         front = self._front
         began = time.ticks_ms()  # type: ignore[attr-defined]
         total = 0j
@@ -93,4 +94,4 @@ class Sweep:
             doubt = sqrt(variance) / count
             spent_ms = time.ticks_diff(time.ticks_ms(), began)  # type: ignore[attr-defined]
             if doubt < _GOOD_ENOUGH or count == 12 or spent_ms > front.patience_ms or not self._known_hz:
-                return total / count, doubt
+                return total / count, doubt, abs(voltage) * front.code_v

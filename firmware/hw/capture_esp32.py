@@ -18,13 +18,14 @@ _LATE_US = 100
 _STALL_US = 70_000  # longer than any task takes, shorter than a flash erase
 _MIDDLE_MV = 1300
 _TO_CODE = 2064 - _MIDDLE_MV
+_MEND = bytes(0 if 15 <= k < 50 else 1 for k in range(64))  # clipped outside 196 to 2435 mV
 
 
 class Capture:
     """Frames of two ADC1 pins, in millivolts."""
 
     code_v = 0.001
-    span = 1150  # the linear range is 150 to 2450 mV
+    span = 1100  # codes either side of the middle
     patience_ms = 2000
 
     def __init__(self, pins: "dict[str, int]", hw: "Any") -> None:
@@ -37,7 +38,7 @@ class Capture:
         clock: "Any" = time
         ticks_us, since = clock.ticks_us, clock.ticks_diff
         read_voltage, read_current, ring = self._voltage.read_uv, self._current.read_uv, self._ring
-        demodulator = Demodulator(hz * _FRAME_US / 1e6, 0, 2064 - self.span, 2064 + self.span)
+        demodulator = Demodulator(hz * _FRAME_US / 1e6, _MEND)
         last = max(800, int(1.5e6 / hz / _FRAME_US))
         frame = skew_us = 0
         due = ticks_us()

@@ -24,6 +24,8 @@ _FIFO = 0x4004C00C
 _DIV = 0x4004C010
 _FRAME_CLOCK_HZ = 16_000_000  # 48 MHz over three conversions
 _PERIODS = 1.5
+# Codes 512, 1536, 2560 and 3584 are each about 8 too wide (erratum E11). The ends count as clipped.
+_MEND = bytes((k + 8) // 16 * 8 + (k in (0, 63)) for k in range(64))
 
 
 class Capture:
@@ -47,8 +49,8 @@ class Capture:
         self._dma = rp2.DMA()
         self._samples = self._ntc_u16 = 0
         self._hw = hw
-        self._ntc_adc = hw.ntc_adc
-        hw.ntc_adc = self
+        self._ntc_adc = hw.ntc.adc
+        hw.ntc.adc = self
 
     def read_u16(self) -> int:
         """The thermistor's latest reading."""
@@ -69,7 +71,7 @@ class Capture:
         frame_s = divider / _FRAME_CLOCK_HZ
         if divider == 65536:
             frames = int(_PERIODS / hz / frame_s)
-        demodulator = Demodulator(hz * frame_s, 4, 8, 4087)
+        demodulator = Demodulator(hz * frame_s, _MEND)
         to_current = self._current - self._voltage
         demodulator.skew = to_current / 3
         try:
@@ -77,7 +79,7 @@ class Capture:
             done = 0
             while done < frames and not demodulator.clipped:
                 await asyncio.sleep(min((frames - done) * frame_s + 0.002, 0.05))
-                count = min(self._frames() - done, MAX_FRAMES)
+                count = min(self._frames() - done, MAX_FRAMES) if self._samples else 0
                 if not count:
                     return None
                 demodulator.add(self._ring, 3 * done + self._voltage, to_current, count, done)
@@ -91,7 +93,7 @@ class Capture:
     def close(self) -> None:
         """Give the ADC back to the thermistor."""
         self._stop()
-        self._hw.ntc_adc = self._ntc_adc
+        self._hw.ntc.adc = self._ntc_adc
         self._dma.close()
 
     def _frames(self) -> int:
@@ -110,6 +112,8 @@ class Capture:
         mem32[_CS] = 7 << 16 | 0x9  # round robin over three channels, from the first, free running
 
     def _stop(self) -> None:
+        if not self._samples:
+            return
         mem32[_CS] = 1
         time.sleep_us(5)  # type: ignore[attr-defined]  # the last conversion ends
         self._dma.active(0)

@@ -9,6 +9,7 @@ from eis.ad9837 import AD9837, write_word
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from eis.demod import Demodulator
@@ -17,9 +18,13 @@ _LOAD_LEVEL = 0x1000  # the AD5443's "load and update"
 
 
 class FrontEnd:
-    """Holds the ADC and a buffer for the length of a sweep: call `close`."""
+    """Holds the ADC and a buffer for the length of a sweep: call `close`.
 
-    def __init__(self, board: "dict[str, Any]", hw: "Any") -> None:
+    The stage is connected only while `permitted()`, as a sweep may outlive its run by a tick.
+    """
+
+    def __init__(self, board: "dict[str, Any]", hw: "Any", permitted: "Callable[[], bool]") -> None:
+        self._permitted = permitted
         pins = board["pins"]
         section = self.section = board["eis"]
         self._hw = hw
@@ -33,7 +38,8 @@ class FrontEnd:
         self._generator = AD9837(self._spi, fsync, section["clock_hz"])
         self.rest()
         name = "hw.capture_" + board["mcu"]
-        adc = self._adc = __import__(name, None, None, ["Capture"]).Capture(pins, hw)
+        adc = __import__(name, None, None, ["Capture"]).Capture(pins, hw)
+        self._adc: Any = adc
         self.patience_ms = adc.patience_ms
         self.code_v = adc.code_v / section["voltage_gain"]
         self.code_a = adc.code_v / (section["current_gain"] * section["shunt_ohm"])
@@ -45,7 +51,7 @@ class FrontEnd:
         level = max(1, int(4095 * amplitude_a / self.section["full_scale_a"]))
         write_word(self._spi, self._level, _LOAD_LEVEL | min(level, 4095))
         self._generator.start(hz, pi / 2)
-        self._enable.value(1)
+        self._enable.value(self._permitted())
 
     def rest(self) -> None:
         """Disconnect the stage. The DC-removal capacitor then follows the cell."""
@@ -59,17 +65,19 @@ class FrontEnd:
         await asyncio.sleep(0.1)
 
     async def capture(self, hz: float) -> "Demodulator | None":
-        """One capture of a sine at `hz`, or None if it stalled."""
+        """One capture of a sine at `hz`, or None if it stalled or the output was turned off."""
         self._hw.timing_critical = True
         try:
-            return await self._adc.take(hz)
+            taken = await self._adc.take(hz) if self._adc else None
         finally:
             self._hw.timing_critical = False
+        return taken if self._enable.value() else None
 
     def close(self) -> None:
         """Switch everything off and give the ADC back."""
-        try:
+        adc, self._adc = self._adc, None
+        if adc:
+            self._hw.timing_critical = False
+            adc.close()
             self.rest()
             self._reference.value(0)
-        finally:
-            self._adc.close()

@@ -14,7 +14,7 @@ Record = dict[str, Any]
 # A run with no end, on a board that has since been reset or has begun another, is not still going.
 _RUNS = """
 SELECT runs.id, charger, battery, program, settings, started_unix, reason, charge_ah, discharge_ah, t_ms,
-    samples, max(0, t_ms - covered_ms) AS missing_ms,
+    from_ms, samples, max(0, t_ms - from_ms - covered_ms) AS missing_ms,
     ifnull(result, iif(
         EXISTS (SELECT 1 FROM boots later WHERE later.charger = boots.charger AND later.id > boots.id)
         OR EXISTS (SELECT 1 FROM runs later WHERE later.boot = runs.boot AND later.number > runs.number),

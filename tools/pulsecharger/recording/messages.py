@@ -58,9 +58,9 @@ def _numbers(value: Any) -> bool:
 
 # A field's name means the same in every message. Any of them may be null; unknown ones pass.
 _FIELDS: dict[Check, str] = {
-    _count: "seq oldest run t_ms dt_ms step cycle cells",
+    _count: "seq oldest run t_ms dt_ms step cycle cells means_until_ms",
     _text: "boot name board battery program state step_text text type result reason code message about "
-    "ticket error",
+    "ticket error fault diagnosis",
     _flag: "remote_start valid ok",
     _settings: "settings",
     _texts: "batteries programs for",

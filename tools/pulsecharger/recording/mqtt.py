@@ -165,9 +165,9 @@ class MqttLink:
             return
         charger, _, subtopic = topic.removeprefix(PREFIX).partition("/")
         if subtopic == "reply":
-            self._on_reply(charger, message.payload)
+            self._on_reply(charger, bytes(message.payload))
         elif subtopic != "command":
-            self._recorder.offer(charger, subtopic, message.payload, bool(message.retain))
+            self._recorder.offer(charger, subtopic, bytes(message.payload), bool(message.retain))
 
     def _on_reply(self, charger: str, payload: bytes) -> None:
         try:

@@ -5,3 +5,32 @@ import argparse
 
 def add_database_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--db", metavar="FILE", default="pulsecharger.db", help="the recording (%(default)s)")
+
+
+def add_source_arguments(parser: argparse.ArgumentParser, required: bool) -> None:
+    source = parser.add_mutually_exclusive_group(required=required)
+    source.add_argument(
+        "--broker",
+        metavar="URL",
+        help="HOST[:PORT] or mqtt[s]://[USER@]HOST[:PORT]; the password is $PULSECHARGER_MQTT_PASSWORD",
+    )
+    source.add_argument(
+        "--serial", metavar="PORT", help="a board's serial port, such as /dev/ttyACM0 or COM3"
+    )
+    parser.add_argument(
+        "--charger",
+        metavar="ID",
+        action="append",
+        help="record only this charger (repeatable); with --serial, the id to record it under",
+    )
+    parser.add_argument("--ca", metavar="FILE", help="use TLS, trusting this certificate only")
+    parser.add_argument(
+        "--session", metavar="NAME", help="have the broker keep records under this name while we are away"
+    )
+
+
+def port_number(text: str) -> int:
+    """A TCP port, as an argparse type."""
+    if not text.isdecimal() or int(text) > 65535:
+        raise argparse.ArgumentTypeError("must be 0 to 65535")
+    return int(text)

@@ -44,6 +44,7 @@ class Recorder:
     """Records into the database at `path` from entering its context until leaving it."""
 
     def __init__(self, path: str | Path) -> None:
+        self.path = path
         self.refused = 0
         self.problem: str | None = None
         """Why nothing can be stored at present."""

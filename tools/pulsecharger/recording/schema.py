@@ -37,12 +37,13 @@ CREATE TABLE spans (
     PRIMARY KEY (boot, first)
 ) WITHOUT ROWID;
 
+-- `from_ms` is above 0 for a run that was resumed after a power cut. Samples cover `covered_ms` of it.
 CREATE TABLE runs (
     id INTEGER PRIMARY KEY, boot INTEGER NOT NULL REFERENCES boots, number INTEGER NOT NULL,
     battery TEXT, program TEXT, settings TEXT NOT NULL DEFAULT '{{}}', started_unix REAL NOT NULL,
     result TEXT, reason TEXT, charge_ah REAL NOT NULL DEFAULT 0, discharge_ah REAL NOT NULL DEFAULT 0,
-    t_ms INTEGER NOT NULL DEFAULT 0, covered_ms INTEGER NOT NULL DEFAULT 0,
-    samples INTEGER NOT NULL DEFAULT 0, pulse_ms INTEGER,
+    from_ms INTEGER NOT NULL DEFAULT 0, t_ms INTEGER NOT NULL DEFAULT 0,
+    covered_ms INTEGER NOT NULL DEFAULT 0, samples INTEGER NOT NULL DEFAULT 0, pulse_ms INTEGER,
     UNIQUE (boot, number)
 );
 
@@ -83,7 +84,8 @@ CREATE TRIGGER summarise AFTER INSERT ON samples BEGIN
         NEW.current_a * NEW.dt_ms, NEW.current_a, NEW.current_a, NEW.temp_c, NEW.soc
     WHERE NEW.voltage_v IS NOT NULL AND NEW.current_a IS NOT NULL
     ON CONFLICT (run, minute) DO UPDATE SET
-        from_ms = min(from_ms, excluded.from_ms), t_ms = max(t_ms, excluded.t_ms), dt_ms = dt_ms + excluded.dt_ms,
+        from_ms = min(from_ms, excluded.from_ms), t_ms = max(t_ms, excluded.t_ms),
+        dt_ms = dt_ms + excluded.dt_ms,
         volt_ms = volt_ms + excluded.volt_ms, amp_ms = amp_ms + excluded.amp_ms,
         low_v = min(low_v, excluded.low_v), high_v = max(high_v, excluded.high_v),
         low_a = min(low_a, excluded.low_a), high_a = max(high_a, excluded.high_a),

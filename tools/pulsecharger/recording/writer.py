@@ -11,7 +11,7 @@ from pulsecharger.recording.schema import SAMPLE_FIELDS, connect
 
 MAX_CHARGERS = 1000
 MAX_OFFERS = 500
-_LIVE_FIELDS = ("t_ms", "voltage_v", "current_a", "temp_c", "soc")
+_READINGS = ("voltage_v", "current_a", "temp_c", "soc")
 _ADD_SAMPLE = f"INSERT OR IGNORE INTO samples VALUES (?{', ?' * len(SAMPLE_FIELDS)})"
 
 
@@ -95,7 +95,11 @@ class Writer:
         return row
 
     def _status(self, message: Message, charger: sqlite3.Row) -> None:
-        body = message.body
+        body, before = message.body, json.loads(charger["status"])
+        # A status holds one instant's reading. Showing that between means would make pulses flicker.
+        same = all(body.get(name) == before.get(name) for name in ("boot", "run", "state", "step"))
+        if same and (body.get("t_ms") or 0) < (before.get("means_until_ms") or 0):
+            body = body | {name: before.get(name) for name in ("voltage_v", "current_a", "means_until_ms")}
         self._do("UPDATE chargers SET status = ? WHERE id = ?", (json.dumps(body), message.charger))
         if not message.retained:
             # How often this charger speaks, which tells when its silence means something. One outage or
@@ -161,10 +165,9 @@ class Writer:
         values = (boot["id"], body["seq"], run and run["id"], kind, t_ms, made_unix, json.dumps(fields))
         self._do("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", values)
         if run and kind == "start":
-            self._do(
-                "UPDATE runs SET battery = ?, program = ?, settings = ? WHERE id = ?",
-                (body.get("battery"), body.get("program"), json.dumps(body.get("settings") or {}), run["id"]),
-            )
+            names = (body.get("battery"), body.get("program"), json.dumps(body.get("settings") or {}))
+            query = "UPDATE runs SET battery = ?, program = ?, settings = ?, from_ms = ? WHERE id = ?"
+            self._do(query, (*names, body.get("t_ms") or 0, run["id"]))
         elif run and kind == "end":
             self._do(
                 """UPDATE runs SET result = ?, reason = ?, charge_ah = ifnull(?, charge_ah),
@@ -175,15 +178,20 @@ class Writer:
     def _freshen(self, charger: sqlite3.Row, sample: dict[str, Any], run: sqlite3.Row | None) -> None:
         """Samples come more often than the status, so the newest one updates its readings."""
         status = json.loads(charger["status"])
-        if status.get("boot") != sample["boot"] or not run or status.get("run") != sample["run"]:
+        if status.get("boot") != sample["boot"] or sample["seq"] < (status.get("seq") or 0):
             return
-        # A run whose start was missed is named by the status.
-        query = "UPDATE runs SET battery = ?, program = ? WHERE id = ? AND program IS NULL"
-        self._do(query, (status.get("battery"), status.get("program"), run["id"]))
-        passed_s = (sample["t_ms"] - (status.get("t_ms") or 0)) / 1000
-        if passed_s <= 0 or status["state"] != "running":
+        if run and status.get("run") == sample["run"] and status["state"] in ("running", "paused"):
+            # A run whose start was missed is named by the status.
+            query = "UPDATE runs SET battery = ?, program = ? WHERE id = ? AND program IS NULL"
+            self._do(query, (status.get("battery"), status.get("program"), run["id"]))
+            passed_ms = sample["t_ms"] - (status.get("t_ms") or 0)
+            if passed_ms < -sample["dt_ms"]:  # from the backlog of an outage
+                return
+            status["t_ms"] = sample["t_ms"] - min(0, passed_ms)
+            status["means_until_ms"] = sample["t_ms"] + 2 * sample["dt_ms"]
+            if status.get("step_left_s") and status["state"] == "running":
+                status["step_left_s"] = max(0, status["step_left_s"] - max(0, passed_ms) / 1000)
+        elif run or status["state"] not in ("idle", "fault") or sample.get("age_s"):
             return
-        status.update({name: sample.get(name) for name in _LIVE_FIELDS})
-        if status.get("step_left_s") is not None:
-            status["step_left_s"] = max(0, status["step_left_s"] - passed_s)
+        status.update({name: sample.get(name) for name in _READINGS})
         self._do("UPDATE chargers SET status = ? WHERE id = ?", (json.dumps(status), charger["id"]))

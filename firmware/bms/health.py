@@ -1,0 +1,78 @@
+"""What whole cycles tell of a battery: its capacity, its efficiencies and its state of health."""
+
+from bms.counter import Counter
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bms.battery import Battery
+
+_REPLACE_SOH = 0.8
+
+
+class Health:
+    """Counts charge and energy from one full charge to the next."""
+
+    def __init__(self, battery: "Battery") -> None:
+        section = battery.gauge
+        self.new_ah = self.capacity_ah = section.get("capacity_ah", battery.capacity_ah)
+        self.test_ah = section.get("test_ah", battery.capacity_ah)
+        self._new_rs_ohm = section.get("new_rs_ohm")
+        self._totals: "list[Counter]" = []  # Ah in, Wh in, Ah out, Wh out; empty until the battery is full
+        self._figures: "dict[str, Any]" = dict.fromkeys(
+            ("measured_ah", "soh_capacity", "soh_resistance", "coulombic_efficiency", "energy_efficiency")
+        )
+
+    def add(self, current_a: float, voltage_v: float, dt_ms: int) -> None:
+        """Count a current that is not just the sensor's noise."""
+        if self._totals:
+            side = 0 if current_a > 0 else 2
+            self._totals[side].add(abs(current_a), dt_ms)
+            self._totals[side + 1].add(abs(current_a) * voltage_v, dt_ms)
+
+    def full(self) -> None:
+        """Close a cycle. A shallow one is too much at the mercy of where each charge ended."""
+        if self._totals:
+            in_ah, in_wh, out_ah, out_wh = (total.ah for total in self._totals)
+            if min(in_ah, out_ah) > 0.3 * self.capacity_ah and in_wh > 0:
+                self._figures["coulombic_efficiency"] = out_ah / in_ah
+                self._figures["energy_efficiency"] = out_wh / in_wh
+        self._totals = [Counter() for _ in range(4)]
+
+    def empty(self, left: "float | None") -> None:
+        """The cut-off is reached with SOC `left` out of reach; None if cold or haste spoilt the test."""
+        if not self._totals or self._totals[0].ah > 0.2 * self._totals[2].ah:
+            return
+        figures = self._figures
+        figures["measured_ah"] = given_ah = self._totals[2].ah - self._totals[0].ah
+        if left is not None:
+            found_ah = min(max(given_ah / (1 - left), 0.2 * self.new_ah), 1.5 * self.new_ah)
+            self.capacity_ah += (found_ah - self.capacity_ah) * (1 if figures["soh_capacity"] is None else 0.5)
+            figures["soh_capacity"] = given_ah / self.test_ah
+
+    def resistance(self, rs_ohm: float) -> None:
+        """Twice the new battery's Rs ranks with the loss of a fifth of its capacity."""
+        if self._new_rs_ohm:
+            self._figures["soh_resistance"] = max(0.0, 1 - (1 - _REPLACE_SOH) * (rs_ohm / self._new_rs_ohm - 1))
+        else:
+            self._new_rs_ohm = rs_ohm
+
+    def report(self) -> "dict[str, Any]":
+        """The figures, None where not yet known. The worse of the two measures of health decides."""
+        report = dict(self._figures)
+        known = [soh for soh in (report["soh_capacity"], report["soh_resistance"]) if soh is not None]
+        report["capacity_ah"] = self.capacity_ah
+        report["soh"] = min(known) if known else None
+        report["verdict"] = ("replace" if min(known) < _REPLACE_SOH else "good") if known else None
+        return report
+
+    def state(self) -> "list[Any]":
+        """What a checkpoint must keep."""
+        return [self.capacity_ah, self._new_rs_ohm, [total.ah for total in self._totals], dict(self._figures)]
+
+    def restore(self, state: "list[Any]") -> None:
+        """Carry on from a `state()`."""
+        self.capacity_ah, self._new_rs_ohm, totals, figures = state
+        self._totals = [Counter(total) for total in totals]
+        self._figures.update(figures)

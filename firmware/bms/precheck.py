@@ -1,0 +1,94 @@
+"""Before any program: is this the battery that was chosen? Its rest voltage, then its answer to a current step."""
+
+from bms.chemistry import LEAD, LITHIUM
+from bms.faults import Fault
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bms.battery import Battery
+    from bms.sample import Command, Sample
+
+OPEN_V = (0.15, 0.45)  # the board's bias resistor holds open terminals here, while a short reads zero
+_REST_MS = 300
+_STEP_MS = 1000
+_MOST_RESISTANCE = 12  # times the rated one, which leaves room for cold, age and leads
+
+
+def rest_window_v(battery: "Battery") -> "tuple[float, float]":
+    """The rest voltages that this battery can have."""
+    if battery.chemistry == LITHIUM:
+        return battery.min_v * 0.8, battery.max_v * 1.012
+    if battery.chemistry == LEAD:
+        return battery.cells * 1.6, battery.cells * 2.45
+    return battery.cells * 0.7, battery.cells * 1.55
+
+
+def check_rest(battery: "Battery", voltage_v: float) -> None:
+    """Refuse terminals that are open, shorted or at another battery's voltage."""
+    low_v, high_v = rest_window_v(battery)
+    if voltage_v < OPEN_V[0]:
+        raise Fault("short", "the terminals read %.3f V: a short, a dead battery or a blown fuse", voltage_v)
+    if voltage_v < OPEN_V[1]:
+        raise Fault("absent", "no battery is connected (%.3f V)", voltage_v)
+    if not low_v <= voltage_v <= high_v:
+        raise Fault("wrong-voltage", "%.3f V, but %s rests at %.2f to %.2f V", voltage_v, battery.name, low_v, high_v)
+
+
+class Precheck:
+    """Drives a small step in the direction `sign`, or in the other where the battery has no room for it."""
+
+    def __init__(self, battery: "Battery", stage: "dict[str, Any]", sign: int) -> None:
+        self._battery = battery
+        self._stage = stage
+        self._sign = sign
+        self._ms = 0
+        self._step_ms = 0
+        self.rest_v = 0.0
+        self.edge_ohm = 0.0
+        self.delayed_ohm = 0.0
+
+    def tick(self, sample: "Sample", command: "Command") -> bool:
+        """True once the battery has passed. Raises Fault if it does not."""
+        battery = self._battery
+        self._ms += sample.dt_ms
+        settle_ms = self._stage["lag_ms"] * 5
+        if not self._step_ms:
+            check_rest(battery, sample.voltage_v)
+            if self._ms >= _REST_MS + settle_ms:
+                self._step_ms = self._ms
+                self.rest_v = sample.voltage_v
+                self._begin_step(sample.temp_c, command)
+            return False
+        since_ms = self._ms - self._step_ms
+        flowing = sample.current_a / command.current_a > 0.5
+        if since_ms < settle_ms or not flowing and since_ms < 4 * _STEP_MS:
+            return False
+        if not flowing:
+            raise Fault("no-current", "%.3f A was set and %.3f A flows", command.current_a, sample.current_a)
+        ohm = (sample.voltage_v - self.rest_v) / sample.current_a
+        self.edge_ohm = self.edge_ohm or ohm
+        self.delayed_ohm = ohm
+        # Polarisation may add to the edge's resistance, but a capacitor's voltage runs away.
+        most_ohm = battery.resistance_ohm * _MOST_RESISTANCE
+        if abs(self.edge_ohm) > most_ohm or ohm > 4 * most_ohm:
+            raise Fault(
+                "resistance",
+                "%.3f ohm, where %s has about %.3f: a bad contact, a bad battery or none",
+                ohm,
+                battery.name,
+                battery.resistance_ohm,
+            )
+        return since_ms >= _STEP_MS + settle_ms
+
+    def _begin_step(self, temp_c: float, command: "Command") -> None:
+        battery = self._battery
+        soc = battery.rested_soc(self.rest_v)
+        may_charge = battery.charge_temp_c[0] <= temp_c <= battery.charge_temp_c[1]
+        charge = may_charge and soc < (0.75 if self._sign > 0 else 0.1)
+        key = "max_charge_a" if charge else "max_discharge_a"
+        wanted_a = max(battery.capacity_ah / 10, self._stage["full_scale_a"] / 400)
+        level_a = min(wanted_a, getattr(battery, key), self._stage[key] / 2)
+        command.current_a = level_a if charge else -level_a
+        command.limit_v = battery.charge_v if charge else battery.min_v

@@ -1,0 +1,140 @@
+"""Refuses a step that would pass a limit of the battery or the board, and fills in the limits it leaves unsaid."""
+
+from bms.chemistry import LEAD, LITHIUM, NICKEL
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bms.battery import Battery
+    from charger.steps import Step
+
+_ROUNDING = 1.0001  # 2.35 V a cell and 56.4 V are the same limit in float32 too
+_DAY_MS = 86_400_000
+_WATCH_FAMILY = {"-dV": NICKEL, "current drop": NICKEL, "finished": LEAD}
+
+
+def check_step(step: "Step", battery: "Battery", board: "dict[str, Any]", overvoltage: bool) -> None:
+    """Raise ValueError with the reason if `step` cannot run safely."""
+    stage = board["stages"][board["stage"]]
+    for name, _, _ in step.until:
+        if _WATCH_FAMILY.get(name, battery.chemistry) != battery.chemistry:
+            raise ValueError("'%s' ends a %s charge, not a %s one" % (name, _WATCH_FAMILY[name], battery.type))
+    if step.drive == "impedance":
+        _sweep(step, battery, board.get("eis"))
+    if not step.sign:
+        if step.drive == "rest" and not step.duration_ms:
+            step.within_ms = step.within_ms or _DAY_MS
+        return
+    if battery.max_v > stage["max_v"]:
+        raise ValueError("%s needs %g V, and the stage gives %g V" % (battery.name, battery.max_v, stage["max_v"]))
+    peak_a = _current(step, battery, stage)
+    if step.sign > 0:
+        _ceiling(step, battery, stage, peak_a, overvoltage)
+        _amount(step, battery, peak_a)
+    else:
+        _floor(step, battery, stage, peak_a)
+    _shape(step, battery, board["stage"], stage)
+
+
+def _sweep(step: "Step", battery: "Battery", front_end: "Any") -> None:
+    if not front_end:
+        raise ValueError("this board has no impedance front end")
+    if battery.max_v > front_end["max_v"]:
+        raise ValueError("the impedance front end takes %g V at most" % front_end["max_v"])
+    from eis.plan import frequencies
+
+    frequencies(front_end, step.options["low_hz"], step.options["high_hz"], step.options["per_decade"])
+
+
+def _current(step: "Step", battery: "Battery", stage: "Any") -> float:
+    key = "max_charge_a" if step.sign > 0 else "max_discharge_a"
+    step.level = step.level or min(getattr(battery, key), stage[key])
+    peak_a = step.level
+    if step.unit == "W":
+        peak_a = step.level / battery.min_v
+    elif step.unit == "ohm":
+        peak_a = battery.max_v / step.level
+    for limit in (key, "max_discharge_a") if step.reverse_ms else (key,):
+        for owner, limit_a in ((battery.name, getattr(battery, limit)), ("the stage", stage[limit])):
+            if peak_a > limit_a * _ROUNDING:
+                raise ValueError("%g A is above the %g A that %s allows (%s)" % (peak_a, limit_a, owner, limit))
+    if peak_a < stage["full_scale_a"] / 2000:
+        raise ValueError("%g A is below the %g A that the stage can set" % (peak_a, stage["full_scale_a"] / 2000))
+    return peak_a
+
+
+def _volts(step: "Step") -> "list[float]":
+    return [value for name, value, _ in step.until if name == "V"]
+
+
+def _ceiling(step: "Step", battery: "Battery", stage: "Any", peak_a: float, overvoltage: bool) -> None:
+    asked_v = max([step.limit_v] + _volts(step))
+    is_finish = any(name == "finished" for name, _, _ in step.until)
+    ceiling_v = battery.ceiling_v(peak_a if is_finish else 1e9)
+    usual_v = ceiling_v if is_finish else battery.charge_v
+    if overvoltage and step.shape == "pulse":
+        ceiling_v = usual_v = battery.pulse_ceiling_v
+    if step.drive == "float":
+        if not battery.float_v:
+            raise ValueError("%s must not be floated" % battery.type)
+        ceiling_v = battery.cells * 2.33
+    if asked_v > ceiling_v * _ROUNDING:
+        raise ValueError("%g V is above the %g V ceiling of %s (%s)" % (asked_v, ceiling_v, battery.name, battery.type))
+    if step.limit_v and asked_v > step.limit_v * _ROUNDING:
+        raise ValueError("%g V is never reached under a limit of %g V" % (asked_v, step.limit_v))
+    if asked_v > stage["max_v"]:
+        raise ValueError("%g V is above the %g V that the stage gives" % (asked_v, stage["max_v"]))
+    if step.limit_v and step.limit_v < battery.min_v / _ROUNDING:
+        raise ValueError("%g V is below the %g V cut-off of %s" % (step.limit_v, battery.min_v, battery.name))
+    step.limit_v = min(step.limit_v or max(usual_v, asked_v), ceiling_v, stage["max_v"])
+
+
+def _amount(step: "Step", battery: "Battery", peak_a: float) -> None:
+    most_ah = battery.capacity_ah * battery.max_charge_factor
+    for name, value, side in step.until:
+        if name == "Ah" and value > most_ah * _ROUNDING and peak_a > battery.trickle_a:
+            raise ValueError("%g Ah is above the %g Ah that %s may take" % (value, most_ah, battery.name))
+        if name == "degC" and side >= 0 and value > battery.charge_temp_c[1]:
+            raise ValueError("%g C is above the limit of %g C" % (value, battery.charge_temp_c[1]))
+    if step.until or step.drive == "float":
+        return
+    hours = step.duration_ms / 3_600_000
+    if hours > battery.max_hours:
+        raise ValueError("%g h is longer than the %g h that %s may charge" % (hours, battery.max_hours, battery.name))
+    # Under a voltage limit the current tapers, so only an unlimited step's charge is known beforehand.
+    duty = step.on_ms / (step.on_ms + step.off_ms) if step.on_ms else 1
+    unlimited = battery.chemistry == NICKEL and step.limit_v >= battery.max_v
+    if unlimited and peak_a * duty > battery.trickle_a and peak_a * duty * hours > most_ah * _ROUNDING:
+        raise ValueError("%g Ah is above the %g Ah that %s may take" % (peak_a * duty * hours, most_ah, battery.name))
+
+
+def _floor(step: "Step", battery: "Battery", stage: "Any", peak_a: float) -> None:
+    step.limit_v = step.limit_v or battery.min_v
+    lowest_v = min([step.limit_v] + _volts(step))
+    if lowest_v < battery.min_v / _ROUNDING:
+        raise ValueError("%g V is below the %g V cut-off of %s" % (lowest_v, battery.min_v, battery.name))
+    power_w = step.level if step.unit == "W" else peak_a * battery.rested_v(1)
+    if power_w > stage["max_discharge_w"]:
+        raise ValueError("%g W is above the %g W that the stage can sink" % (power_w, stage["max_discharge_w"]))
+
+
+def _shape(step: "Step", battery: "Battery", name: str, stage: "Any") -> None:
+    if step.shape == "shark" and (battery.chemistry != LEAD or name != "scr"):
+        raise ValueError("shark pulses need a lead-acid battery and the scr stage")
+    if name == "scr" and (battery.chemistry != LEAD or step.shape == "pulse"):
+        raise ValueError("the scr stage is for lead-acid, and makes no timed pulses")
+    if step.shape == "chop" and (step.sign > 0 or not 100 <= step.chop_hz <= 1000):
+        raise ValueError("the chopper discharges, at 100 to 1000 Hz")
+    if name != "bench" and (step.shape == "chop" or step.ripple_hz or step.reverse_ms):
+        raise ValueError("ripple, chopping and discharge pulses need the bench stage")
+    if step.ripple_hz and (battery.chemistry == LITHIUM or not 1000 <= step.ripple_hz <= 100_000):
+        raise ValueError("ripple runs at 1 to 100 kHz, and not on lithium: its crests are not measured")
+    if step.shape == "pulse":
+        shortest_ms = int(17 + 6 * stage["lag_ms"])
+        if step.on_ms < shortest_ms:
+            raise ValueError("a pulse must last %d ms for its voltage to be read" % shortest_ms)
+        if max(step.on_ms, step.off_ms) > 240_000:
+            raise ValueError("a pulse or gap may last 4 minutes at most; use Repeat for longer ones")
+        if step.reverse_ms and (step.sign < 0 or step.reverse_ms >= min(step.off_ms, step.on_ms)):
+            raise ValueError("a discharge pulse belongs in a charge, and is shorter than the pulse and the gap")

@@ -1,0 +1,116 @@
+"""The regulator: one integrator that follows whichever is nearer, the step's current or its voltage limit."""
+
+from bms.chemistry import LITHIUM
+from bms.protection import TRIM
+from bms.sample import OFF, ON
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bms.battery import Battery
+    from bms.sample import Command, Sample
+    from charger.steps import Step
+
+_GAIN = 0.6  # stable until the true resistance is three times the estimate
+_LITHIUM_MARGIN_V = 0.003  # a cell; covers the meter's offset
+NEAR = 0.0015  # of the limit: this close counts as being at it
+
+
+class Drive:
+    """Sets a Command from the present step and each Sample."""
+
+    def __init__(self, battery: "Battery", stage: "dict[str, Any]") -> None:
+        self._battery = battery
+        self._stage = stage
+        self.ohm = battery.resistance_ohm  # the pre-check raises it to what it measured
+        self._rated_v = battery.max_v - _LITHIUM_MARGIN_V * battery.cells
+        self._lag_ms = int(stage["lag_ms"] * 2)
+        self._slack_a = stage["full_scale_a"] / 400
+        self._level_a = 0.0
+        self._most_a = 0.0
+        self._top_v = 0.0
+        self._since_ms = 0
+        self._gap_v = 0.0
+        self.sign = 0
+        self.shift_v = 0.0  # the temperature compensation now in force
+
+    def begin(self, step: "Step", sample: "Sample", command: "Command") -> None:
+        """Start `step`, or go on with it after a pause, from the present voltage and current."""
+        battery = self._battery
+        self.sign = self._direction(step, sample)
+        self.shift_v = 0.0
+        command.rest()
+        command.step += 1
+        if not self.sign:
+            return
+        for field in ("on_ms", "off_ms", "reverse_ms", "pulses", "ripple_hz", "chop_hz"):
+            setattr(command, field, getattr(step, field))
+        key = "max_charge_a" if self.sign > 0 else "max_discharge_a"
+        self._most_a = min(getattr(battery, key), self._stage[key])
+        if self.sign < 0:
+            self._most_a = min(self._most_a, self._stage["max_discharge_w"] / battery.rested_v(1))
+        self._top_v = max(step.limit_v, battery.max_v)
+        if battery.chemistry == LITHIUM:
+            self._top_v -= _LITHIUM_MARGIN_V * battery.cells
+        self._gap_v = sample.on_v - sample.on_a * self.ohm
+        self._since_ms = 0
+        self._aim(step, sample, command)
+        # Half the headroom and just under the target, so that both are approached from below.
+        room_a = self.sign * (sample.on_a + self._headroom_v(sample.on_v, command) / self.ohm / 2)
+        self._level_a = max(0.0, min(room_a, self._target_a(step, sample.on_v) * 0.97))
+        command.current_a = self.sign * self._level_a
+
+    def update(self, step: "Step", sample: "Sample", command: "Command") -> None:
+        """Move the set-point by what `sample` shows."""
+        sign = self.sign
+        if not sign:
+            return
+        self._since_ms += sample.dt_ms
+        if sample.phase != ON:
+            if sample.phase == OFF:
+                self._gap_v = sample.voltage_v
+            return
+        voltage_v = sample.voltage_v
+        if step.compensated:
+            self._aim(step, sample, command)
+        if self._level_a == 0:
+            self._gap_v = voltage_v
+        target_a = self._target_a(step, voltage_v)
+        headroom_v = sign * self._headroom_v(voltage_v, command)
+        command.limited = headroom_v < command.limit_v * NEAR
+        move_a = _GAIN * min(headroom_v / self.ohm, target_a - sign * sample.current_a)
+        if self._lag_ms:
+            move_a *= self._since_ms / (self._since_ms + self._lag_ms + self._lag_ms)
+        self._since_ms = 0
+        self._level_a = max(0.0, min(self._level_a + move_a, target_a * TRIM + self._slack_a))
+        command.current_a = self._level_a if sign > 0 else -self._level_a
+
+    def _direction(self, step: "Step", sample: "Sample") -> int:
+        if step.drive != "hold" or step.limit_v >= self._battery.charge_v:
+            return step.sign
+        if self.sign < 0 and sample.on_v > step.limit_v * 0.99:
+            return -1
+        # Lead and nickel hold a surface charge that would pass for a reason to discharge them.
+        rest_v = sample.on_v - sample.on_a * self.ohm
+        return -1 if self._battery.chemistry == LITHIUM and rest_v > step.limit_v * 1.003 else 1
+
+    def _aim(self, step: "Step", sample: "Sample", command: "Command") -> None:
+        if step.compensated:
+            self.shift_v = self._battery.compensation_v_per_c * (sample.temp_c - 25)
+        command.limit_v = max(self._battery.min_v, min(step.limit_v + self.shift_v, self._top_v))
+
+    def _headroom_v(self, voltage_v: float, command: "Command") -> float:
+        headroom_v = command.limit_v - voltage_v
+        if command.limit_v > self._battery.max_v and self._battery.pulse_ceiling_v:
+            # Over-voltage pulses: a cell rests no higher than it stands in the gap, so the gap keeps the rating.
+            return min(headroom_v, (self._rated_v - self._gap_v) * min(1.0, 300 / command.on_ms))
+        return headroom_v
+
+    def _target_a(self, step: "Step", voltage_v: float) -> float:
+        target_a = step.level
+        if step.unit != "A":
+            target_a = target_a / voltage_v if step.unit == "W" else voltage_v / target_a
+        if voltage_v < self._battery.min_v and self.sign > 0:
+            target_a = min(target_a, self._battery.capacity_ah / 10)  # wake a deeply discharged battery gently
+        return min(target_a, self._most_a)

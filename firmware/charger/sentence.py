@@ -1,0 +1,130 @@
+"""Reads one step's sentence. The grammar is PyBaMM's, extended for pulses, SOC, watches and blocks."""
+
+from charger.steps import JOBS
+from charger.words import Words
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from bms.battery import Battery
+    from charger.steps import Step
+
+_NAMED_ENDS = (("- dv", "-dV"), ("current drop", "current drop"), ("finished", "finished"), ("full", "full"))
+
+
+def read_sentence(step: "Step", battery: "Battery") -> None:
+    """Fill `step` from its own text. Raises ValueError with the reason."""
+    words = Words(step.text, battery)
+    _head(step, words)
+    while words.left:
+        _clause(step, words)
+    if step.shape == "pulse" and not (step.on_ms and step.off_ms):
+        raise ValueError("a pulse needs its times, as in '1000 ms on, 100 ms off'")
+    if step.sign < 0 and step.shape in ("chop", "shark"):
+        step.chop_hz = step.chop_hz or (1000 if step.shape == "chop" else 100)
+    if step.pulses:
+        step.duration_ms = step.pulses * (step.on_ms + step.off_ms)
+    if not (step.duration_ms or step.until or step.times > 0 or step.skipped or step.drive in JOBS):
+        raise ValueError("the step has no end: add 'for' a time or 'until' a limit")
+
+
+def _head(step: "Step", words: Words) -> None:
+    for shape in ("pulse", "shark", "chop"):
+        if not step.shape and words.take(shape):
+            step.shape = shape
+    drives = ("charge", "discharge") if step.shape else ("charge", "discharge", "probe", "hold", "float")
+    for drive in drives:
+        if words.take(drive):
+            step.drive = drive
+            step.sign = -1 if drive == "discharge" else 1
+            words.need("at")
+            if drive in ("hold", "float"):
+                step.limit_v = words.battery.charge_v if words.take("limit") else words.quantity("V", "a voltage")[1]
+            else:
+                kinds = "A W ohm" if drive == "discharge" else "A W"
+                step.unit, step.level = words.quantity(kinds, "a current, C-rate or power")
+            return
+    if step.shape:
+        raise words.expected("'charge' or 'discharge'")
+    if words.take("measure impedance"):
+        step.drive = "impedance"
+        step.options = {"low_hz": None, "high_hz": None, "per_decade": None}
+    elif words.take("record capacity"):
+        step.drive = "capacity"
+    elif words.left and words.left[0] in ("repeat", "cycle"):
+        step.cycles = words.left.pop(0) == "cycle"
+        step.drive = "block"
+        step.body = []
+        if words.take("once"):
+            step.times = 1
+    elif not words.take("rest"):
+        raise words.expected("Charge, Discharge, Hold, Rest, Pulse, Repeat or another step")
+
+
+def _clause(step: "Step", words: Words) -> None:
+    held = step.drive in ("hold", "float")
+    if words.take("for"):
+        if step.duration_ms or step.pulses:
+            raise ValueError("'for' is given twice")
+        kind, value = words.quantity("time pulses" if step.shape == "pulse" else "time", "a time")
+        step.skipped = value == 0
+        setattr(step, "duration_ms" if kind == "time" else "pulses", value and words.rounded(value, "the time"))
+    elif words.take("until") or words.take("or until") or step.until and words.take("or"):
+        step.until += (_ending(step, words),)
+    elif words.take("within"):
+        step.within_ms = words.whole("time", "a time")
+    elif words.take("every"):
+        step.every = words.whole("cycles", "a number of cycles")
+    elif held and words.take("up to"):
+        step.level = words.quantity("A", "a current or C-rate")[1]
+    elif step.sign and not held and (words.take("up to" if step.sign > 0 else "down to")):
+        step.limit_v = words.quantity("V", "a voltage")[1]
+    elif step.drive == "probe" and words.take("at least"):
+        step.least_v = words.quantity("V", "a voltage")[1]
+    elif step.sign and words.take("compensated"):
+        step.compensated = True
+    elif step.options and words.take("from"):
+        first_hz = words.quantity("Hz", "a frequency")[1]
+        words.need("to")
+        band = sorted((first_hz, words.quantity("Hz", "a frequency")[1]))
+        step.options["low_hz"], step.options["high_hz"] = band
+    elif words.at_number():
+        _figure(step, words)
+    elif not (step.drive == "block" and words.take(":")):
+        raise words.expected("'for', 'until' or another clause")
+
+
+def _figure(step: "Step", words: Words) -> None:
+    kind, value = words.quantity("time Hz times points", "a time, frequency or count")
+    whole = 0 if kind == "times" and not value else words.rounded(value, "the value")
+    if kind == "times" and step.drive == "block" and whole == value:
+        step.times = whole
+        step.skipped = not whole
+    elif kind == "points" and step.options and (words.take("per decade") or words.take("a decade")):
+        step.options["per_decade"] = whole
+    elif kind == "Hz" and step.sign and words.take("ripple"):
+        step.ripple_hz = whole
+    elif kind == "Hz" and step.shape == "chop":
+        step.chop_hz = whole
+    elif not (kind == "time" and words.take("period")):  # PyBaMM's logging period; ours is fixed
+        for word, field in (("on", "on_ms"), ("off", "off_ms"), ("discharge", "reverse_ms")):
+            if kind == "time" and step.shape == "pulse" and words.take(word):
+                setattr(step, field, whole)
+                return
+        raise ValueError("a value in %s has no place in this step" % kind)
+
+
+def _ending(step: "Step", words: Words) -> "tuple[str, float, int]":
+    for phrase, name in _NAMED_ENDS:
+        if words.take(phrase):
+            return name, 0.0, 0
+    if words.take("empty"):
+        return "V", words.battery.min_v, -1
+    if words.take("limit"):
+        return "V", words.battery.charge_v, 1
+    side = 1 if words.take(">") else -1 if words.take("<") else 0
+    kind, value = words.quantity("V A % Ah degC", "a voltage, current, SOC, charge or temperature")
+    if kind == "A" and (side > 0 or not step.sign):
+        raise ValueError("only a charge, discharge or hold can wait for the current, and only for it to fall")
+    if kind == "%" and value > 1.0001:
+        raise ValueError("SOC cannot pass 100%; for a charge factor write '120% capacity'")
+    return kind, value, side

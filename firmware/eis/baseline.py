@@ -1,0 +1,56 @@
+"""The figures that sweeps are judged against, kept on flash."""
+
+from store import files
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bms.battery import Battery
+
+_LATEST = "eis-latest"
+_BASELINES = "eis-baselines"
+_MOST = 12
+
+
+def find(battery: "Battery", run: "Any") -> "dict[str, Any]":
+    """The saved baseline, else the battery file's, else this run's first valid sweep, else nothing."""
+    saved = (files.load(_BASELINES) or {}).get(battery.name)
+    return saved or (battery.eis if "rs_ohm" in battery.eis else _first(battery, run) or {})
+
+
+def remember(battery: "Battery", run: "Any", figures: "dict[str, Any]") -> None:
+    """Note a sweep, which may become a baseline."""
+    first = _first(battery, run) or (figures if figures["valid"] else None)
+    files.save(_LATEST, {"battery": battery.name, "run": run, "first": first, "last": figures})
+
+
+def adopt(battery: "Battery") -> "dict[str, Any]":
+    """Make the battery's last sweep its baseline."""
+    latest = files.load(_LATEST)
+    if not latest or latest["battery"] != battery.name or not latest["last"]["valid"]:
+        raise ValueError("the last sweep must be a valid one of this battery: run eis() first")
+    saved = files.load(_BASELINES) or {}
+    saved[battery.name] = latest["last"]
+    if len(saved) > _MOST:
+        raise ValueError("there is room for %d baselines: forget one first" % _MOST)
+    files.save(_BASELINES, saved)
+    return latest["last"]
+
+
+def forget(battery: "Battery") -> None:
+    """Drop the battery's saved baseline, or all of them if their file is unreadable."""
+    try:
+        saved = files.load(_BASELINES) or {}
+    except files.StoreError:
+        saved = {}
+    saved.pop(battery.name, None)
+    files.save(_BASELINES, saved)
+
+
+def _first(battery: "Battery", run: "Any") -> "dict[str, Any] | None":
+    try:
+        latest = files.load(_LATEST)
+    except files.StoreError:
+        return None
+    return latest["first"] if latest and (latest["battery"], latest["run"]) == (battery.name, run) else None

@@ -1,0 +1,47 @@
+"""Impedance at the prompt."""
+
+from store import files
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def eis(
+    app: "Any", low_hz: float = 0.1, high_hz: "float | None" = None, per_decade: int = 10, calibrate: bool = False
+) -> str:
+    """Start a sweep. With `calibrate`, the reference resistor is measured afresh first."""
+    if high_hz is None:
+        high_hz = min(5000, (app.board.get("eis") or {}).get("top_hz", 5000))
+    if not all(type(value) in (int, float) and value > 0 for value in (low_hz, high_hz, per_decade)):
+        raise ValueError("the band and the points a decade are positive numbers, as in eis(1, 1000, 5)")
+    app.start(["Measure impedance from %f Hz to %f Hz, %d points per decade" % (low_hz, high_hz, per_decade)])
+    if calibrate:
+        from eis.calibration import DOCUMENT
+
+        files.remove(DOCUMENT)
+    return "Sweeping. The figures follow at the end, and spectrum() then prints the points."
+
+
+def spectrum(app: "Any") -> None:
+    """Print the last sweep as impedance.py's CSV, with each point's quality as a comment."""
+    last = getattr(app, "last_spectrum", None)
+    if not last:
+        raise ValueError("there has been no sweep since the last reset; eis() makes one")
+    app.say("# freq,Re(Z),Im(Z)")
+    for point in zip(last.hz, last.real, last.imag, last.quality):
+        app.say("%.6g,%.6g,%.6g # %d dB" % point)
+
+
+def baseline(app: "Any", forget: bool = False) -> str:
+    """Make the last sweep the one that this battery's later sweeps are judged against."""
+    from eis import baseline as saved
+    from eis.report import summary
+
+    app.need_idle()
+    if not app.battery:
+        raise ValueError("choose a battery first")
+    if forget:
+        saved.forget(app.battery)
+        return "%s has no saved baseline now." % app.battery.name
+    return "The baseline of %s is %s." % (app.battery.name, summary(saved.adopt(app.battery)))

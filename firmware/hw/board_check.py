@@ -1,0 +1,116 @@
+"""The board file's fields and bounds, and the pins that each chip cannot spare. No I/O."""
+
+from bms.fields import Fields
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+FORMAT = 1
+_INPUTS = ("alert", "reversed", "stop", "zero_cross")
+_ANALOG = ("ntc", "eis_voltage", "eis_current")
+_NEEDED = ("sda", "scl", "lcd_sda", "lcd_scl", "alert", "charge", "discharge", "keepalive", "ripple")
+_NEEDED_TOO = ("reversed", "buzzer", "stop", "ntc")
+_SCR = ("zero_cross", "scr_gate")
+_EIS = ("eis_sck", "eis_mosi", "eis_fsync", "eis_level", "eis_enable", "eis_reference") + _ANALOG[1:]
+# An ESP32 strapping pin suits only a job whose idle level is the one that the chip needs at reset.
+_STRAPPING = {0: ("stop",), 2: ("buzzer",), 5: ("eis_fsync", "eis_level"), 12: (), 15: ("eis_fsync", "eis_level")}
+_METERS = {"ina228": (85, 0.16384), "ina226": (36, 0.08192)}  # bus and shunt range, in volts
+
+
+def check_board(values: "Any") -> None:
+    """Raise ValueError, naming the field, unless `values` is a sound board file."""
+    file = Fields(values)
+    file.version(FORMAT)
+    file.take("name", str)
+    mcu = file.choice("mcu", ("rp2040", "esp32"))
+    radio = file.take("radio", bool)
+    psram = file.take("psram", bool, False)
+    meter = file.choice("meter", _METERS)
+    file.number("meter_address", 0x40, 0x4F, kind=int)
+    file.number("dac_address", 0x60, 0x67, kind=int)
+    file.number("lcd_address", 0x20, 0x3F, kind=int)
+    tick_ms = file.number("tick_ms", 20, 2000, kind=int)
+    file.number("keepalive_ms", tick_ms + 200, tick_ms + 800, kind=int)
+    ntc = Fields(file.take("ntc", dict), "ntc.")
+    ntc.number("r25_ohm", 1000, 200_000)
+    ntc.number("beta", 2500, 5000)
+    ntc.number("fixed_ohm", 1000, 500_000)
+    ntc.finish()
+    stages = Fields(file.take("stages", dict), "stages.")
+    fitted = [name for name in ("bench", "supply", "scr") if stages.has(name)]
+    chosen = file.choice("stage", fitted)
+    for name in fitted:
+        ranges = _METERS[meter if name == chosen else "ina228"]
+        _stage(Fields(stages.take(name, dict), "stages.%s." % name), name, ranges)
+    stages.finish()
+    front_end = file.take("eis", dict, {})
+    if front_end:
+        from eis.checks import check_front_end
+
+        check_front_end(front_end)
+    needed = _NEEDED + _NEEDED_TOO + (_SCR if chosen == "scr" else ()) + (_EIS if front_end else ())
+    _pins(Fields(file.take("pins", dict), "pins."), needed, mcu, radio, psram)
+    file.take("note", str, "")
+    file.finish()
+
+
+def _stage(stage: Fields, name: str, ranges: "tuple[int, float]") -> None:
+    full_scale_a = stage.number("full_scale_a", 0.05, 500)
+    top_a = max(stage.number(key, 0.001, full_scale_a * 0.9) for key in ("max_charge_a", "max_discharge_a"))
+    stage.number("max_v", 1, ranges[0])
+    stage.number("max_discharge_w", 0.1, 20_000)
+    stage.number("lag_ms", 0, 500)
+    if name == "scr":
+        top_a = stage.number("peak_a", top_a, 2000)
+        stage.number("secondary_v", 6, 50)
+        stage.number("ballast_ohm", 0.01, 20)
+        stage.number("zero_cross_lead_deg", -20, 20)
+    stage.number("shunt_ohm", 0.00005, ranges[1] / top_a)
+    stage.finish()
+
+
+def _pins(file: Fields, needed: "Any", mcu: str, radio: bool, psram: bool) -> None:
+    pins: dict[str, int] = {}
+    for job in _NEEDED + _NEEDED_TOO + _SCR + _EIS:
+        if job in needed or file.has(job):
+            pin = file.number(job, 0, 39, kind=int)
+            why = _rp2040(job, pin, radio, pins) if mcu == "rp2040" else _esp32(job, pin, psram)
+            for other in pins:
+                why = "is also pins." + other if pins[other] == pin else why
+            if why:
+                raise file.refuse(job, "GPIO %d %s" % (pin, why))
+            pins[job] = pin
+    file.finish()
+
+
+def _rp2040(job: str, pin: int, radio: bool, pins: "dict[str, int]") -> str:
+    if pin > 29:
+        return "does not exist"
+    if radio and pin in (23, 24, 25, 29):
+        return "belongs to the radio"
+    if job in _ANALOG and pin < 26:
+        return "has no ADC"
+    if job.endswith("sda") and pin % 2 or job.endswith("scl") and pin % 4 != pins[job[:-2] + "da"] % 4 + 1:
+        return "cannot do that job on its I2C bus"
+    if job == "lcd_sda" and pin % 4 == pins["sda"] % 4:
+        return "is on the meter's I2C bus, which is too fast for the display"
+    if job == "ripple" and pin // 2 % 8 == pins["discharge"] // 2 % 8:
+        return "shares a PWM slice with pins.discharge"
+    return ""
+
+
+def _esp32(job: str, pin: int, psram: bool) -> str:
+    if pin in (20, 24, 28, 29, 30, 31):
+        return "does not exist"
+    if 6 <= pin <= 11 or psram and pin in (16, 17):
+        return "belongs to the flash or PSRAM"
+    if pin in (1, 3):
+        return "is the serial port"
+    if job in _ANALOG and pin < 32:
+        return "is not on ADC1; ADC2 fails while Wi-Fi is on"
+    if pin in _STRAPPING and job not in _STRAPPING[pin]:
+        return "is a strapping pin"
+    if pin >= 34 and job not in _INPUTS + _ANALOG:
+        return "is input only"
+    return ""

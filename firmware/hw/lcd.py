@@ -1,0 +1,61 @@
+"""A 16 by 2 HD44780 display behind a PCF8574."""
+
+import asyncio
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+COLUMNS = 16
+_RS, _E, _LIGHT = 1, 4, 8
+_SET_CURSOR = 0x80
+
+
+class Lcd:
+    """Sends only the characters that changed, and yields between them: a whole redraw would block for 12 ms."""
+
+    def __init__(self, i2c: "Any", address: int) -> None:
+        self._i2c = i2c
+        self._address = address
+        self._bytes = bytearray(4)
+        self._shown: list[bytes] = []
+
+    def _send(self, value: int, flags: int) -> None:
+        out = self._bytes
+        out[1] = value & 0xF0 | flags | _LIGHT
+        out[3] = value << 4 & 0xF0 | flags | _LIGHT
+        out[0] = out[1] | _E
+        out[2] = out[3] | _E
+        self._i2c.writeto(self._address, out)
+
+    async def _start(self) -> None:
+        await asyncio.sleep_ms(50)
+        for nibble in (0x30, 0x30, 0x30, 0x20):  # reaches 4-bit mode from any state
+            self._i2c.writeto(self._address, bytes((nibble | _E | _LIGHT, nibble | _LIGHT)))
+            await asyncio.sleep_ms(6)
+        for instruction in (0x28, 0x08, 0x01, 0x06, 0x0C):
+            self._send(instruction, 0)
+            await asyncio.sleep_ms(6)
+
+    async def show(self, top: str, bottom: str) -> None:
+        """Display two lines. Raises OSError if the display does not answer, and starts it again next time."""
+        shown, self._shown = self._shown, []
+        if not shown:
+            await self._start()
+            shown = [b" " * COLUMNS] * 2
+        lines = [("%-16s" % line).encode()[:COLUMNS] for line in (top, bottom)]
+        sent = 0
+        for row in (0, 1):
+            line = lines[row]
+            before = shown[row]
+            cursor = -1
+            for column in range(COLUMNS if line != before else 0):
+                if line[column] != before[column]:
+                    if column != cursor:
+                        self._send(_SET_CURSOR | row << 6 | column, 0)
+                    self._send(line[column], _RS)
+                    cursor = column + 1
+                    sent += 1
+                    if sent % 3 == 0:
+                        await asyncio.sleep_ms(0)
+        self._shown = lines

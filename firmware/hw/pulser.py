@@ -1,0 +1,139 @@
+"""Pulse trains. A timer makes the edges; the control tick only asks when to look, and how long each phase ran."""
+
+from time import ticks_diff, ticks_us
+
+from bms.sample import EDGE, OFF, ON
+from hw.timing import PULSE_TIMER, Timer
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bms.sample import Command, Sample
+
+_REVERSE = EDGE  # too short to read, so its current is taken to mirror the pulse's
+_MASK = 0x1FFFFFFF
+_BEFORE_EDGE_MS = 15  # a phase is read this long before it ends, which leaves room for a late task
+
+
+class Pulser:
+    """Switches a gate on and off, and fills a Sample from a reading taken in either phase."""
+
+    def __init__(self, hw: "Any", lag_ms: float) -> None:
+        self._hw = hw
+        self._timer = Timer(hw.mcu, PULSE_TIMER, self._edge, True)
+        self._lag_us = int(lag_ms * 1000)
+        self._running = False
+        self._phase = OFF
+        self._edge_us = 0
+        self._edges = 0
+        self._net_us = 0  # time on, less time reversed; wraps
+        self._seen_us = 0
+
+    def start(self, command: "Command", sample: "Sample") -> None:
+        """Begin with a pulse."""
+        hw = self._hw
+        self._gate, self._other = (hw.charge, hw.discharge) if command.current_a > 0 else (hw.discharge, hw.charge)
+        self._lengths_ms = (command.on_ms, command.off_ms - command.reverse_ms, command.reverse_ms)
+        self._left = command.pulses or -1
+        self._on_a = command.current_a
+        # The latest result may have begun two conversions ago.
+        self._settle_us = 2 * hw.meter.chip.mode[1] + 6 * self._lag_us
+        self._net_us = self._seen_us = 0
+        self._phase = OFF
+        self.hold(False)
+
+    def stop(self) -> None:
+        """End the train with both gates open."""
+        self._running = False
+        self._timer.stop()
+        self._hw.charge.value(0)
+        self._hw.discharge.value(0)
+
+    def hold(self, held: bool) -> None:
+        """Wait in a gap, while something stalls the interrupts, or go on with a new pulse."""
+        if held:
+            self.stop()
+            self._enter(OFF)
+        else:
+            self._running = True
+            self._edge(None)
+
+    def _edge(self, _timer: "Any") -> None:
+        # A hard interrupt: no allocation, and so no floats.
+        if not self._running:
+            return
+        if self._phase == ON:
+            self._gate.value(0)
+            phase = _REVERSE if self._lengths_ms[_REVERSE] else OFF
+            self._other.value(phase == _REVERSE)
+        elif self._phase == _REVERSE:
+            self._other.value(0)
+            phase = OFF
+        elif self._left:
+            self._gate.value(1)
+            self._left = max(-1, self._left - 1)
+            phase = ON
+        else:
+            self._running = False
+            return
+        self._timer.start(self._lengths_ms[phase])
+        self._enter(phase)
+
+    def _enter(self, phase: int) -> None:
+        now_us = ticks_us()
+        self._net_us = self._net_until(now_us)
+        self._edge_us = now_us
+        self._phase = phase
+        self._edges = self._edges + 1 & _MASK
+
+    def _net_until(self, now_us: int) -> int:
+        if self._phase == OFF:
+            return self._net_us
+        spent_us = max(0, ticks_diff(now_us, self._edge_us) - self._lag_us)
+        return self._net_us + (spent_us if self._phase == ON else -spent_us) & _MASK
+
+    def measure(self, sample: "Sample") -> None:
+        """Read the meter, and work out the means since the last call."""
+        meter = self._hw.meter
+        edges = self._edges
+        age_us = ticks_diff(ticks_us(), self._edge_us)
+        phase = self._phase
+        meter.read()
+        if edges != self._edges or 0 <= age_us < self._settle_us:
+            phase = EDGE
+        edges = -1
+        while edges != self._edges:  # an edge in mid-sum would count a phase twice
+            edges = self._edges
+            net_us = self._net_until(ticks_us())
+        on_us = (net_us - self._seen_us + 0x10000000 & _MASK) - 0x10000000
+        self._seen_us = net_us
+        sample.phase = phase
+        sample.voltage_v = meter.voltage_v
+        sample.current_a = meter.current_a
+        if phase == ON:
+            sample.on_v = meter.voltage_v
+            sample.on_a = self._on_a = meter.current_a
+            if self._lengths_ms[OFF] * 1000 < self._settle_us + 2000:
+                sample.off_v = sample.on_v  # too short a gap to read: assume the worst
+        elif phase == OFF:
+            sample.off_v = meter.voltage_v
+        duty = on_us / (1000 * sample.dt_ms) if sample.dt_ms else 0.0
+        sample.mean_a = self._on_a * duty
+        sample.mean_v = sample.off_v + (sample.on_v - sample.off_v) * duty
+
+    def wait_ms(self, tick_ms: int) -> int:
+        """When to tick next: late in each phase that is long enough to read, and at least every `tick_ms`."""
+        if not self._running:
+            return tick_ms
+        phase = self._phase
+        start_ms = -(ticks_diff(ticks_us(), self._edge_us) // 1000)
+        settle_ms = self._settle_us // 1000 + 2
+        while start_ms < tick_ms:
+            length_ms = self._lengths_ms[phase]
+            due_ms = start_ms + max(settle_ms, length_ms - _BEFORE_EDGE_MS)
+            if phase != _REVERSE and length_ms > settle_ms and due_ms > 5:
+                return min(due_ms, tick_ms)
+            start_ms += length_ms
+            phase = _REVERSE if phase == ON else ON if phase == OFF else OFF
+        return tick_ms

@@ -1,0 +1,74 @@
+"""The serial port, without waiting: a host that holds it open and unread would stall `print` for 500 ms."""
+
+import select
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_BACKLOG_BYTES = 4096
+
+
+class Serial:
+    """Text goes into a bounded backlog, and `flush` sends what the port will take."""
+
+    def __init__(self) -> None:
+        self._in: Any = sys.stdin.buffer
+        self._out: Any = sys.stdout.buffer
+        self._readable: Any = select.poll()
+        self._readable.register(sys.stdin, select.POLLIN)
+        self._writable: Any = select.poll()
+        self._writable.register(sys.stdout, select.POLLOUT)
+        self._backlog: list[bytes] = []
+        self._sent = 0
+        self.waiting_bytes = 0
+        self.dropped = 0
+
+    def pending(self, wait_ms: int = 0) -> bool:
+        """Whether there is input to read."""
+        for _ in self._readable.ipoll(wait_ms):
+            return True
+        return False
+
+    def read(self) -> int:
+        """The next byte, or -1."""
+        return self._in.read(1)[0] if self.pending() else -1
+
+    def write(self, text: str) -> None:
+        """Queue `text`, or drop all of it if the backlog is full."""
+        if self.waiting_bytes > _BACKLOG_BYTES:
+            self.dropped += 1
+        elif text:
+            data = text.replace("\n", "\r\n").encode()
+            self._backlog.append(data)
+            self.waiting_bytes += len(data)
+
+    def flush(self, most_bytes: int) -> bool:
+        """Send up to `most_bytes`. False if the port is not taking any."""
+        if not self._backlog:
+            return True
+        data = self._backlog[0]
+        at = self._sent
+        end = min(len(data), at + most_bytes)
+        poll = self._writable.ipoll
+        write = self._out.write
+        # Being writable promises room for one byte only.
+        while at < end:
+            for _ in poll(0):
+                write(data, at, 1)
+                break
+            else:
+                break
+            at += 1
+        self.waiting_bytes -= at - self._sent
+        self._sent = at
+        if at == len(data):
+            self._backlog.pop(0)
+            self._sent = 0
+        return at == end
+
+    def drain(self) -> None:
+        """Send the whole backlog now, as far as the port takes it."""
+        while self._backlog and self.flush(_BACKLOG_BYTES):
+            pass

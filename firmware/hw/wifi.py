@@ -1,0 +1,41 @@
+"""The radio, and the two other things that the network link needs of the chip."""
+
+import time
+
+import machine
+import network
+
+
+class Wifi:
+    """A station. Making one loads the radio's firmware, which blocks: do it before any output is on."""
+
+    def __init__(self) -> None:
+        self._wlan = network.WLAN(network.STA_IF)
+        self._wlan.active(True)
+        self._wlan.config(pm=self._wlan.PM_NONE)  # a dozing radio drops packets and delays a stop
+
+    def join(self, ssid: str, password: str) -> None:
+        """Start to join a network afresh; this does not wait."""
+        self._wlan.disconnect()
+        self._wlan.connect(ssid, password)
+
+    def up(self) -> bool:
+        """Whether the station has joined and has an address."""
+        return self._wlan.isconnected() and self._wlan.ifconfig()[0] != "0.0.0.0"
+
+    def name_server(self) -> str:
+        """The DNS server's address."""
+        return self._wlan.ifconfig()[3]
+
+
+def serial_number() -> str:
+    """The chip's unique id, in hex."""
+    return machine.unique_id().hex()
+
+
+def advance_calendar(unix_s: int) -> None:
+    """Move the calendar, against which certificates are checked, forward to a time. It is lost at power-off."""
+    own_s = unix_s - (946684800 if time.gmtime(0)[0] == 2000 else 0)
+    if time.time() < own_s:
+        year, month, day, hour, minute, second, weekday = time.gmtime(own_s)[:7]
+        machine.RTC().datetime((year, month, day, weekday, hour, minute, second, 0))

@@ -1,0 +1,205 @@
+"""Numbered records, kept in a bounded piece of RAM until newer ones push them out.
+
+Ten minutes of samples as JSON would fill the heap. So each is stored as the differences of its fields from
+the sample before, in about a dozen bytes, and steps share their text. Flash is no use here: a write stops the
+control tick.
+"""
+
+from link.strict import dumps
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+CAPACITY = 9000
+_BLOCK = 900
+# The fields that change most come first, which keeps an entry's mask short. "" is when it was made.
+_KEYS = ("voltage_v", "current_a", "peak_v", "temp_c", "soc", "t_ms", "dt_ms",
+         "on_v", "off_v", "on_a", "", "step", "cycle", "run")  # fmt: skip
+_DECIMALS = b"\4\5\4\2\4\0\0\4\4\4\0\0\0\0"
+_T = 5
+_DT = 6
+_MADE = 10
+_OTHER = 1 << 14  # in the mask: not a sample
+_OF_STEP = (_T, 11, 12, 13)
+
+
+class _Block:
+    """Entries that can be decoded without any before them."""
+
+    def __init__(self, first: int) -> None:
+        self.first = self.end = first
+        self.data = bytearray()
+        self.texts: list[str] = []
+        self.cost = 100
+
+
+def _put(data: bytearray, number: int) -> None:
+    while number > 127:
+        data.append(number & 127 | 128)
+        number >>= 7
+    data.append(number)
+
+
+def _predict(values: "list[Any]") -> None:
+    if values[_T] and values[_DT]:
+        values[_T] += values[_DT]
+    values[_MADE] = (values[_MADE] or 0) + 1
+
+
+class Backlog:
+    """Records go in by `add`, and come out by `take`, from `cursor` on."""
+
+    def __init__(self, sample_ms: int) -> None:
+        self.newest = 0
+        self.delivered = 0  # the broker has every record up to this one
+        self._sample_ms = sample_ms
+        self._blocks = [_Block(1)]
+        self._written: list[Any] = [None] * len(_KEYS)
+        self._steps: list[str] = []
+        self._mean: Any = None
+        self.rewind(1)
+
+    @property
+    def oldest(self) -> int:
+        """The number of the first record still held."""
+        return self._blocks[0].first
+
+    def rewind(self, seq: int) -> None:
+        """Make record `seq`, or the first held after it, the next to be taken."""
+        self.cursor = seq
+        self._block: Any = None
+
+    def add(self, kind: str, record: dict, now_s: int) -> None:
+        """Keep an event. Samples are first averaged over an interval that grows as unsent records pile up."""
+        mean = self._mean
+        if mean and (kind != "sample" or record.get("run") != mean.get("run")):
+            self._store("sample", mean, now_s)
+            mean = None
+        self._mean = None
+        if kind == "sample":
+            record = dict(record)
+            if mean:
+                total_ms = record["dt_ms"] + mean["dt_ms"]
+                for key in ("voltage_v", "current_a", "peak_v"):
+                    new, old = record.get(key), mean.get(key)
+                    if new is None or old is None:
+                        record[key] = None
+                    elif key == "peak_v":
+                        record[key] = max(new, old)
+                    elif total_ms:
+                        record[key] = old + (new - old) * record["dt_ms"] / total_ms
+                record["dt_ms"] = total_ms
+            unsent = sum([block.cost for block in self._blocks if block.end > self.delivered + 1])
+            spare = CAPACITY - unsent
+            wanted_ms = max(self._sample_ms, 60000 if spare < _BLOCK else 10000 if spare < 2 * _BLOCK else 0)
+            if wanted_ms > 1000 and record["dt_ms"] + 500 < wanted_ms:
+                self._mean = record
+                return
+        self._store(kind, record, now_s)
+
+    def lose(self) -> None:
+        """Use up a number for a record that could not be kept, so that the gap shows."""
+        self.newest += 1
+        self._blocks[-1].cost += _BLOCK  # the next record must start a block
+
+    def _store(self, kind: str, record: dict, now_s: int) -> None:
+        blocks, last = self._blocks, self._written
+        block = blocks[-1]
+        if block.cost >= _BLOCK:
+            block = _Block(self.newest + 1)
+            blocks.append(block)
+            last = self._written = [None] * len(_KEYS)
+        mask, cost, places = 0, 0, range(len(_KEYS))
+        if kind == "sample":
+            _predict(last)
+        else:
+            mask, cost, record = _OTHER, 8, dict(record)
+        changes = bytearray()
+        for place in places:
+            if place == _MADE:
+                value = now_s
+            elif kind == "sample" or kind == "step" and place in _OF_STEP:
+                value = record.pop(_KEYS[place], None)
+                if value is not None and _DECIMALS[place]:
+                    value = round(value * 10 ** _DECIMALS[place]) if -1e4 < value < 1e4 else None
+            else:
+                continue
+            if value != last[place]:
+                mask |= 1 << place
+                change = 0 if value is None else value - (last[place] or 0)
+                _put(changes, 0 if value is None else 2 * change + 1 if change >= 0 else -2 * change)
+                last[place] = value
+        if kind != "sample":
+            text = kind + dumps(record)
+            if text in self._steps:
+                text = self._steps[self._steps.index(text)]
+            else:
+                cost += len(text) + 24
+                if kind == "step":
+                    self._steps = self._steps[-5:] + [text]
+            block.texts.append(text)
+        cost -= len(block.data)
+        _put(block.data, mask)
+        block.data.extend(changes)
+        block.cost += cost + len(block.data)
+        self.newest += 1
+        block.end = self.newest + 1
+        while len(blocks) > 1 and sum([each.cost for each in blocks]) > CAPACITY:
+            blocks.pop(0)
+
+    def take(self, now_s: int) -> "tuple[int, str, str] | None":
+        """The next record's number, kind, and JSON without its opening brace.
+
+        None if there is none, or if it takes another call to reach it: the work of one call is bounded.
+        """
+        block = self._block
+        if not block or self.cursor >= block.end:
+            for block in self._blocks:
+                if block.end > max(self.cursor, block.first):
+                    break
+            else:
+                self.cursor = self.newest + 1
+                return None
+            self._block, self._seq, self._at, self._text = block, block.first, 0, 0
+            self._values: list[Any] = [None] * len(_KEYS)
+        values = self._values
+        for _ in range(6):
+            mask = self._get()
+            if mask & _OTHER:
+                self._text += 1
+            else:
+                _predict(values)
+            for place in range(len(_KEYS)):
+                if mask >> place & 1:
+                    code = self._get()
+                    change = code >> 1 if code & 1 else -(code >> 1)
+                    values[place] = (values[place] or 0) + change if code else None
+            self._seq += 1
+            if self._seq > self.cursor:
+                self.cursor = self._seq
+                text = block.texts[self._text - 1] if mask & _OTHER else "sample{}"
+                kind, rest = text.split("{", 1)
+                parts = ['"seq":%d,"age_s":%d' % (self._seq - 1, now_s - values[_MADE])]
+                for place in range(len(_KEYS)) if kind == "sample" else _OF_STEP if kind == "step" else ():
+                    key, value, decimals = _KEYS[place], values[place], _DECIMALS[place]
+                    if value is None:
+                        if key[0] != "o":  # on_v, off_v and on_a exist only while pulsing
+                            parts.append('"%s":null' % key)
+                    elif decimals:
+                        parts.append(('"%%s":%%.%df' % decimals) % (key, value / 10**decimals))
+                    elif key:
+                        parts.append('"%s":%d' % (key, value))
+                return self._seq - 1, kind, ",".join(parts) + (rest if rest == "}" else "," + rest)
+        return None
+
+    def _get(self) -> int:
+        data = self._block.data
+        number = shift = 0
+        while True:
+            byte = data[self._at]
+            self._at += 1
+            number |= (byte & 127) << shift
+            if byte < 128:
+                return number
+            shift += 7

@@ -1,0 +1,145 @@
+"""Commands from the network: which are heard, which may switch anything on, and their replies."""
+
+import json
+import os
+
+from link.strict import dumps
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from link.mqtt.backlog import Backlog
+
+MAX_BYTES = 512
+_PER_SECOND = 5
+_GUARDED = ("start", "select", "resume", "clear")
+
+
+class Commands:
+    """Obeys or refuses each message, and queues the replies."""
+
+    def __init__(self, app: "Any", backlog: "Backlog", boot: str) -> None:
+        self._app = app
+        self._backlog = backlog
+        self._boot = boot
+        self._second = self._count = 0
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget what belonged to an earlier connection."""
+        self.replies: list[str] = []
+        self.resending = False
+        self.renew()
+
+    def renew(self) -> None:
+        """Void the ticket, so that a command written before now starts nothing."""
+        self.ticket = os.urandom(4).hex()
+        self.changed = True  # the status is due
+
+    def enabled(self) -> bool:
+        """Whether the prompt has allowed starting. Read afresh, so that `remote(False)` acts at once."""
+        return self._app.settings.get("mqtt", {}).get("remote_start") is True
+
+    def handle(self, payload: "bytes | None", retained: bool, now_s: int) -> bool:
+        """Deal with a message; None stands for one too long to read. True if that took some work."""
+        if retained or payload == b"":  # an empty message is how a retained one is deleted
+            return False
+        if now_s != self._second:
+            self._second, self._count = now_s, 0
+        answered = self._count < 2 * _PER_SECOND and len(self.replies) < _PER_SECOND
+        if not answered and not (payload and b"stop" in payload):
+            return False
+        reply: dict[str, Any] = {"id": None, "cmd": None, "ok": False}
+        try:
+            command = _decode(payload)
+            for key in ("id", "cmd"):
+                if _text(command.get(key), 40):
+                    reply[key] = command[key]
+            if answered or reply["cmd"] == "stop":
+                self._obey(reply["cmd"], command)
+                reply["ok"] = True
+        except (ValueError, OSError) as error:
+            reply["error"] = str(error)
+        if answered:
+            self._count += 1
+            self.replies.append(dumps(reply))
+        return True
+
+    def _obey(self, word: "str | None", command: dict) -> None:
+        app = self._app
+        if word == "stop" or word == "pause":
+            self.renew()
+            getattr(app, word)()
+        elif word == "status":
+            self.changed = True
+        elif word == "resend":
+            seq = command.get("seq")
+            if command.get("boot") != self._boot:
+                raise ValueError("boot: the charger has been reset since")
+            if type(seq) is not int or seq < 1:
+                raise ValueError("seq: must be a record's number")
+            # One pass at a time, or a client that kept asking would keep new records from going out.
+            if seq < self._backlog.cursor:
+                if self.resending:
+                    raise ValueError("already resending: ask again later")
+                self.resending = True
+                self._backlog.rewind(seq)
+        elif word in _GUARDED:
+            if not self.enabled():
+                raise ValueError("starting over MQTT is off: type remote(True) at the charger's prompt")
+            if command.get("ticket") != self.ticket:
+                raise ValueError("ticket: missing or used; quote the one in the latest status")
+            self.renew()
+            if word == "resume" or word == "clear":
+                getattr(app, word)()
+            else:
+                self._start(command, word == "start")
+        else:
+            raise ValueError("cmd: must be stop, pause, status, resend, " + ", ".join(_GUARDED))
+
+    def _start(self, command: dict, start: bool) -> None:
+        for key in command:
+            # A misspelt "settings" must not start a charge at the default current.
+            if key not in ("id", "cmd", "ticket", "battery", "program", "settings"):
+                raise ValueError("known fields: id, cmd, ticket, battery, program, settings")
+        program, battery = command.get("program"), command.get("battery")
+        settings = command.get("settings", {})
+        if start and not _name(program):
+            raise ValueError("program: must be the name of one on the charger")
+        if not (_name(battery) or start and battery is None):
+            raise ValueError("battery: must be the name of one on the charger")
+        if not isinstance(settings, dict):
+            raise ValueError("settings: must be an object")
+        for key, value in settings.items():
+            plain = type(value) in (int, float) and -1e9 < value < 1e9 or type(value) is bool
+            if not (_name(key) and (plain or _text(value, 40))):
+                raise ValueError("settings: each must be a number or one short line")
+        if battery is not None and (not start or battery != self._app.settings.get("battery")):
+            self._app.select(battery)
+        if start:
+            self._app.start(program, settings, remote=True)
+
+
+def _decode(payload: "bytes | None") -> dict:
+    if payload is None or len(payload) > MAX_BYTES:
+        raise ValueError("a command has at most %d bytes" % MAX_BYTES)
+    if payload.strip() == b"stop":
+        return {"cmd": "stop"}
+    try:
+        command = json.loads(payload.decode())
+        if isinstance(command, dict):
+            return command
+    except (ValueError, RuntimeError):
+        pass
+    raise ValueError("a command must be a JSON object")
+
+
+def _text(value: "Any", longest: int) -> bool:
+    """Printable ASCII only: JSON's escapes can spell things that are not UTF-8, which a reply would echo."""
+    return isinstance(value, str) and 0 < len(value) <= longest and min(value) >= " " and max(value) <= "~"
+
+
+def _name(value: "Any") -> bool:
+    """Not a path, nor a program's text."""
+    return _text(value, 60) and "/" not in value and "\\" not in value and value[0] != "."

@@ -1,0 +1,115 @@
+"""The asyncio tasks, and the supervision that turns any failure of theirs into an output that is off."""
+
+import asyncio
+import sys
+from time import ticks_diff, ticks_ms
+
+from bms.faults import Fault
+from charger.steps import JOBS
+from hw.timing import GUARD_TIMER, Timer
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from hw.serial import Serial
+    from link.app import App
+
+_RESTART_MS = 1000
+
+
+class Tasks:
+    """Runs the control tick, the events and any job, beside the `services` given as {name: async function}."""
+
+    def __init__(self, app: "App", serial: "Serial", services: "dict[str, Any]") -> None:
+        self._app = app
+        self._serial = serial
+        self._services = services
+        self._ticked_ms = ticks_ms()
+        self._job: Any = None
+        self._job_for: Any = None
+        self.guard = Timer(app.hw.mcu, GUARD_TIMER, self._look_for_hang, False)
+
+    async def run(self) -> None:
+        """Never returns."""
+        self._news = asyncio.Event()
+        self._job = self._job_for = None
+        self._ticked_ms = ticks_ms()
+        self.guard.start(2 * self._app.board["tick_ms"], True)
+        for name, service in self._services.items():
+            asyncio.create_task(self._supervise(name, service))
+        asyncio.create_task(self._supervise("events", self._events))
+        await self._supervise("control", self._control)
+
+    def _crashed(self, name: str, error: Exception) -> None:
+        self._app.hw.off()
+        self._app.trip(Fault("task-crash", "the %s task crashed with %s: %s", name, type(error).__name__, error))
+        self._news.set()
+        if self._app.console.streaming == 0 and not self._serial.waiting_bytes:
+            sys.print_exception(error)
+
+    async def _supervise(self, name: str, service: "Any") -> None:
+        while True:
+            try:
+                await service()
+                return
+            except Exception as error:
+                self._crashed(name, error)
+            await asyncio.sleep_ms(_RESTART_MS)
+
+    async def _control(self) -> None:
+        app = self._app
+        while True:
+            now_ms = ticks_ms()
+            dt_ms = ticks_diff(now_ms, self._ticked_ms)
+            self._ticked_ms = now_ms
+            wait_ms = app.tick(dt_ms)
+            # A step's job starts with it and is cancelled with it, or by a pause.
+            wanted = app.command.step if app.state() == "running" else None
+            if wanted != self._job_for:
+                self._change_job(wanted)
+            if app.events:
+                self._news.set()
+            if not app.command.on_ms:
+                wait_ms = max(1, wait_ms - ticks_diff(ticks_ms(), now_ms))
+            await asyncio.sleep_ms(wait_ms)
+
+    def _change_job(self, wanted: "int | None") -> None:
+        if self._job:
+            self._job.cancel()
+        self._job = None
+        self._job_for = wanted
+        step = wanted is not None and self._app.run.engine.step
+        module = step and JOBS.get(step.shape or step.drive)
+        if module:
+            self._job = asyncio.create_task(self._do_job(module, self._app.run, step))
+
+    async def _do_job(self, module: str, run: "Any", step: "Any") -> None:
+        try:
+            await sys.modules[module].run(self._app, step)
+            if run.engine.step is step:
+                run.engine.job_done()
+        except Fault as fault:
+            self._app.trip(fault)
+        except Exception as error:
+            self._crashed(module, error)
+
+    async def _events(self) -> None:
+        app = self._app
+        while True:
+            while app.events:
+                app.dispatch()
+                if app.events:
+                    await asyncio.sleep_ms(0)
+            self._news.clear()
+            await self._news.wait()
+
+    def _look_for_hang(self, _timer: "Any") -> None:
+        # A soft timer still runs when a task never yields. If even it cannot, the keep-alive opens the gates.
+        app = self._app
+        late_ms = ticks_diff(ticks_ms(), self._ticked_ms)
+        if app.run and not app.fault and late_ms > app.board["keepalive_ms"] - 50:
+            app.trip(Fault("hang", "the control tick hung for %d ms", late_ms))
+            while app.events:
+                app.dispatch()
+            self._serial.drain()

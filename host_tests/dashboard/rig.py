@@ -1,0 +1,136 @@
+"""What the dashboard's tests, its benchmark and its screenshot share: messages, processes and a browser."""
+
+import contextlib
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+from pulsecharger.demo.broker import free_port
+from pulsecharger.recording.messages import decode
+from pulsecharger.recording.writer import Writer
+
+MOSQUITTO = shutil.which("mosquitto", path=os.environ.get("PATH", "") + os.pathsep + "/usr/sbin")
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+_QUIET_CHROMIUM = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+
+
+def wait_for(condition, timeout_s=30):
+    """The first truthy value of `condition()`."""
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still false after {timeout_s} s: {condition}"
+        time.sleep(0.05)
+    return value
+
+
+def sample(second, current_a=1.0, **more):
+    fields = {"run": 1, "t_ms": 1000 * second, "dt_ms": 1000, "voltage_v": 3.7, "current_a": current_a}
+    return (
+        {"kind": "sample", "peak_v": 3.7, "temp_c": 25.0, "soc": 0.5, "step": 1, "cycle": 0} | fields | more
+    )
+
+
+def short_run(seconds=10, battery="lipo-500", current_a=1.0):
+    return [
+        {"kind": "start", "run": 1, "t_ms": 0, "battery": battery, "program": "cc", "settings": {}},
+        {"kind": "step", "run": 1, "t_ms": 0, "step": 1, "text": "Charge at 1 A", "type": "CC_CHG"},
+        *(sample(second, current_a) for second in range(1, seconds + 1)),
+    ]
+
+
+def numbered(records, boot="b1", first=1):
+    """(subtopic, payload) for each record, as a board sends them."""
+    for seq, record in enumerate(records, first):
+        body = {name: value for name, value in record.items() if name != "kind"}
+        yield "record/" + record["kind"], json.dumps({"boot": boot, "seq": seq, "age_s": 0} | body).encode()
+
+
+def status(**fields):
+    body = {"state": "running", "boot": "b1", "seq": 0, "oldest": 1, "run": 1, "t_ms": 0, "ticket": "t1"}
+    return "status", json.dumps(body | fields).encode()
+
+
+def store(path, messages, charger="bench", age_s=0, retained=False):
+    """Write (subtopic, payload) pairs straight into a recording."""
+    with contextlib.closing(Writer(path)) as writer:
+        refused = writer.write(
+            decode(charger, *message, time.time() - age_s, retained) for message in messages
+        )
+    assert not refused
+
+
+@contextlib.contextmanager
+def mqtt_client(port):
+    client = Client(CallbackAPIVersion.VERSION2)
+    client.connect("127.0.0.1", port)
+    client.loop_start()
+    try:
+        yield client
+    finally:
+        client.disconnect()
+        client.loop_stop()
+
+
+@contextlib.contextmanager
+def mosquitto(folder, port=None, settings="allow_anonymous true"):
+    """A Mosquitto on loopback. Gives its port."""
+    port = port or free_port()
+    config = folder / "mosquitto.conf"
+    as_root = "user root\n" if os.geteuid() == 0 else ""
+    config.write_text(f"{as_root}listener {port} 127.0.0.1\n{settings}\n")
+
+    def listening():
+        with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+            return True
+
+    with subprocess.Popen([MOSQUITTO, "-c", config], stderr=subprocess.DEVNULL) as process:
+        try:
+            wait_for(listening, 10)
+            yield port
+        finally:
+            process.terminate()
+
+
+@contextlib.contextmanager
+def running(*words, **options):
+    """A `pulsecharger` command in a process group of its own, ended as by Ctrl-C. `.url` is its address."""
+    command = [sys.executable, "-m", "pulsecharger", *map(str, words)]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, text=True, start_new_session=True, **pipes | options) as process:
+        try:
+            process.first_line = process.stdout.readline()
+            assert process.first_line, process.stderr.read()
+            address = re.search(r"http://\S+", process.first_line)
+            process.url = address and address[0]
+            yield process
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGINT)
+            try:
+                process.output, process.errors = process.communicate(timeout=20)
+            finally:
+                process.kill()
+
+
+@contextlib.contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET_CHROMIUM.split())
+        try:
+            yield browser
+        finally:
+            browser.close()

@@ -1,0 +1,1 @@
+"""Compare charging methods by their cycle records: read or simulate them, rank them, report."""

@@ -1,0 +1,178 @@
+"""The dashboard's HTTP server: the page, JSON views of a recording, downloads and commands."""
+
+import asyncio
+import contextlib
+import importlib.util
+import itertools
+import math
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from pulsecharger.dashboard import views
+from pulsecharger.dashboard.guard import HEADERS, guard, refusal
+from pulsecharger.errors import InputError
+from pulsecharger.recording.database import Database
+from pulsecharger.recording.messages import CHARGER_ID, Refused, parse
+from pulsecharger.recording.source import Source
+from pulsecharger.recording.tables import SUFFIXES, file_name, table_lines
+
+STATIC = Path(__file__).parent / "static"
+_COMMANDS = ("start", "stop", "pause", "resume", "clear", "select")
+_COMMAND_FIELDS = ("cmd", "ticket", "battery", "program", "settings")
+_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml", ".html": "text/html"}
+
+
+def _static_files() -> dict[str, Path]:
+    # Found, not imported: only the script that the package carries is wanted.
+    plotly = importlib.util.find_spec("plotly")
+    if not plotly or not plotly.origin:
+        raise InputError("the dashboard needs plotly: pip install plotly")
+    files = {"/static/" + path.name: path for path in STATIC.iterdir() if path.suffix in _TYPES}
+    script = Path(plotly.origin).parent / "package_data" / "plotly.min.js"
+    return files | {"/": STATIC / "index.html", "/static/plotly.min.js": script}
+
+
+def _number(request: web.Request, name: str) -> float | None:
+    if name not in request.query:
+        return None
+    with contextlib.suppress(ValueError):
+        if math.isfinite(value := float(request.query[name])) and abs(value) < 1e15:
+            return value
+    raise Refused(f"{name} must be a number")
+
+
+@web.middleware
+async def _errors(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except Refused as error:
+        return refusal(400, str(error))
+    except InputError as error:
+        return refusal(404, str(error))
+
+
+class _Site:
+    def __init__(self, path: str | Path, source: Source | None) -> None:
+        self._path = path
+        self._source = source
+        self.files = _static_files()
+        # Threads of their own, so that a stop never queues behind plots or downloads.
+        self._senders = ThreadPoolExecutor(32, "command")
+
+    async def _read(self, view: Callable[..., Any], *args: Any) -> Any:
+        def read() -> Any:
+            with Database(self._path) as database:
+                return view(database, *args)
+
+        return await asyncio.to_thread(read)
+
+    def view(self, view: Callable[..., Any], *extra: Any) -> Handler:
+        """A handler that answers with `view`, given the run or the charger in the address."""
+
+        async def handler(request: web.Request) -> web.Response:
+            args = [int(text) if name == "run" else text for name, text in request.match_info.items()]
+            return web.json_response(await self._read(view, *args, *extra))
+
+        return handler
+
+    async def file(self, request: web.Request) -> web.FileResponse:
+        path = self.files[request.path]
+        # Stated here, as Windows takes these from a registry that is often wrong.
+        return web.FileResponse(path, headers={"Content-Type": _TYPES[path.suffix] + "; charset=utf-8"})
+
+    async def chargers(self, request: web.Request) -> web.Response:
+        answer = await self._read(views.chargers, int(_number(request, "since") or 0))
+        source = self._source
+        answer["link"] = source and {"name": source.name, "problem": source.problem, "serial": source.serial}
+        return web.json_response(answer)
+
+    async def series(self, request: web.Request) -> web.Response:
+        window = (_number(request, "from_s") or 0, _number(request, "to_s"))
+        return web.json_response(await self._read(views.series, int(request.match_info["run"]), *window))
+
+    async def download(self, request: web.Request) -> web.StreamResponse:
+        table = request.match_info["table"]
+        spectrum = int(_number(request, "spectrum") or 0) or None
+        with Database(self._path) as database:
+            run = database.run(int(request.match_info["run"]))
+            lines = iter(await asyncio.to_thread(table_lines, database, run, table, spectrum))
+            response = web.StreamResponse(headers={"Content-Type": "text/csv; charset=utf-8"})
+            name = file_name(run, table, spectrum)
+            response.headers["Content-Disposition"] = f'attachment; filename="{name}"'
+            await response.prepare(request)
+            with contextlib.suppress(ConnectionError):  # the user cancelled it
+                while chunk := "".join(itertools.islice(lines, 500)):
+                    await response.write(chunk.encode())
+                    await asyncio.sleep(0)  # write() does not yield to other requests while the socket drains
+        return response
+
+    async def command(self, request: web.Request) -> web.Response:
+        body = parse(await request.read())
+        if body.get("cmd") not in _COMMANDS:
+            raise Refused(f"cmd must be one of {', '.join(_COMMANDS)}")
+        if not self._source:
+            return refusal(
+                409, "this dashboard only views a recording: start it with --broker to send commands"
+            )
+        command = {name: body[name] for name in _COMMAND_FIELDS if body.get(name) is not None}
+        try:
+            sent = self._senders.submit(self._source.command, request.match_info["charger"], command)
+            reply = await asyncio.wrap_future(sent)
+        except ConnectionError as error:
+            return refusal(504, str(error))
+        if not reply.get("ok"):
+            return refusal(409, reply.get("error") or "the charger refused")
+        return web.json_response({"ok": True})
+
+    async def close(self, _app: web.Application) -> None:
+        self._senders.shutdown(wait=False, cancel_futures=True)
+
+
+async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(HEADERS)
+
+
+def make_app(path: str | Path, source: Source | None = None, token: str | None = None) -> web.Application:
+    """The dashboard for the recording at `path`. Without a `source` it sends no commands."""
+    site = _Site(path, source)
+    app = web.Application(middlewares=[guard(token), _errors], client_max_size=4096)
+    app.on_response_prepare.append(_add_headers)
+    app.on_cleanup.append(site.close)
+    charger = "/api/chargers/{charger:" + CHARGER_ID.pattern + "}"
+    run = "/api/runs/{run:[0-9]{1,15}}"
+    app.add_routes(web.get(address, site.file) for address in site.files)
+    app.add_routes(
+        [
+            web.get("/api/chargers", site.chargers),
+            web.get("/api/sparklines", site.view(views.sparklines)),
+            web.get(charger + "/offers", site.view(views.offers)),
+            web.get(charger + "/runs", site.view(Database.runs, 200)),
+            web.post(charger + "/command", site.command),
+            web.get(run, site.view(views.run_summary)),
+            web.get(run + "/series", site.series),
+            web.get(run + "/cycles", site.view(Database.events, "cycle")),
+            web.get(run + "/spectra", site.view(views.spectra)),
+            web.get(run + "/download/{table:" + "|".join(SUFFIXES) + "}", site.download),
+        ]
+    )
+    return app
+
+
+@contextlib.asynccontextmanager
+async def serve(app: web.Application, host: str, port: int) -> AsyncIterator[int]:
+    """Listen while the context lasts, which gives the port. Port 0 takes any that is free."""
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except (OSError, UnicodeError) as error:
+            raise InputError(f"cannot listen on {host} port {port}: {error}") from None
+        yield runner.addresses[0][1]
+    finally:
+        await runner.cleanup()

@@ -1,0 +1,25 @@
+// Requests to the server that served this page.
+
+let token = null;
+
+/** Send this token until the server has accepted it and set its cookie. */
+export function useToken(text) {
+  token = text;
+}
+
+/** GET `path`, or POST `body` to it. A failure throws an Error with the server's reason and `status`. */
+export async function api(path, body) {
+  const headers = token ? { Authorization: `Bearer ${token}` } : {};
+  const options = { headers, signal: AbortSignal.timeout(body ? 8000 : 5000) };
+  if (body) {
+    headers["Content-Type"] = "application/json";
+    Object.assign(options, { method: "POST", body: JSON.stringify(body) });
+  }
+  const response = await fetch(`api/${path}`, options).catch(() => {
+    throw new Error("the dashboard's server is not answering");
+  });
+  const answer = await response.json().catch(() => ({}));
+  if (!response.ok) throw Object.assign(new Error(answer.error ?? response.statusText), { status: response.status });
+  if (headers.Authorization) token = null;
+  return answer;
+}

@@ -1,0 +1,89 @@
+// One charger's live readings and its buttons.
+
+import { api } from "./api.js";
+import { openStarter } from "./starter.js";
+import { $, amphours, doing, duration, element, faultText, fields, fixed, isStale, lastHeard, notice, put, sentence, showReadings } from "./text.js";
+
+const f = fields($("#charger"));
+let shown = null;
+
+/** Send a command to the charger on show. It quotes the ticket that the page has, so it can work only once. */
+const send = (command) => api(`chargers/${shown.id}/command`, { ...command, ticket: shown.status.ticket });
+
+async function attempt(action) {
+  notice($("#refusal"), "");
+  try {
+    await action();
+  } catch (error) {
+    notice($("#refusal"), sentence(error.message));
+  }
+}
+
+for (const cmd of ["stop", "pause", "resume", "clear"]) $(`#${cmd}`).onclick = () => attempt(() => send({ cmd }));
+$("#start").onclick = () => attempt(() => openStarter(shown, send));
+
+function facts(status) {
+  const active = status.state === "running" || status.state === "paused";
+  const rows = [
+    ["Step ends in", active ? status.step_left_s : null, (s) => `≤ ${duration(s)}`],
+    ["Full in", active ? status.time_to_full_s : null, (s) => `≈ ${duration(s)}`],
+    ["Empty in", active ? status.time_to_empty_s : null, (s) => `≈ ${duration(s)}`],
+    ["Cycle", status.cycle || null, String],
+    ["Elapsed", status.t_ms || null, (ms) => duration(ms / 1000)],
+    ["In", status.charge_ah || null, amphours],
+    ["Out", status.discharge_ah || null, amphours],
+    ["Health", status.soh, (soh) => `${fixed(soh * 100, 0)} %`],
+  ];
+  return rows.filter(([, value]) => typeof value === "number").map(([name, value, words]) => [name, words(value)]);
+}
+
+function showFacts(rows) {
+  if (f.facts.textContent === rows.flat().join("")) return;
+  f.facts.replaceChildren(
+    ...rows.map(([name, value]) => {
+      const pair = element("div");
+      pair.append(element("dt", name), element("dd", value));
+      return pair;
+    }),
+  );
+}
+
+function whyNoStart(status, link) {
+  if (!link) return "This dashboard only views a recording.";
+  if (link.serial) return "A charger on a serial port is started at its prompt.";
+  return status.remote_start ? "" : "To start from here, type remote(True) at the charger's prompt.";
+}
+
+function warnings(charger) {
+  const stale = `${lastHeard(charger)}. These readings are old, and a run may still be going on without us.`;
+  if (isStale(charger)) return stale;
+  return charger.missing ? `${charger.missing} of this charger's records are missing from the recording.` : "";
+}
+
+export function showCharger(charger, link) {
+  if (charger?.id !== shown?.id) {
+    notice($("#refusal"), "");
+    $("#starter").close();
+  }
+  shown = charger;
+  $("#charger").hidden = !charger;
+  $("main").classList.toggle("open", Boolean(charger));
+  if (!charger) return;
+  const { status } = charger;
+  const { state } = status;
+  const stale = isStale(charger);
+  const barred = whyNoStart(status, link);
+  showReadings(f, charger);
+  $("#charger").classList.toggle("stale", stale);
+  notice(f.stale, warnings(charger));
+  const wayOut = barred ? "type clear() at the charger's prompt" : "clear the fault";
+  notice(f.fault, state === "fault" && `${faultText(status)} Put the cause right, then ${wayOut}.`);
+  put(f.step, state === "fault" ? "The output is off." : `${doing(status)}${state === "idle" && barred ? ` ${barred}` : ""}`);
+  showFacts(facts(status));
+  // Stop is on offer whenever the charger might be running, however little we know.
+  $("#stop").hidden = !link || (!stale && (state === "idle" || state === "fault"));
+  $("#pause").hidden = !link || stale || state !== "running";
+  for (const [id, when] of [["start", "idle"], ["resume", "paused"], ["clear", "fault"]]) {
+    Object.assign($(`#${id}`), { hidden: !link || stale || state !== when, disabled: Boolean(barred), title: barred });
+  }
+}

@@ -1,0 +1,158 @@
+// The run on show: its plots and events, and the table of a charger's runs.
+
+import { api } from "./api.js";
+import { drawCycles, drawHistory, drawPulse, drawSpectra, plotsReady } from "./plots.js";
+import { $, amphours, clock, duration, element, fields, notice, ohms, pill, plain, put, sentence } from "./text.js";
+
+const RESULTS = { done: ["Done", "good"], fault: ["Fault", "bad"], stopped: ["Stopped", "idle"], interrupted: ["Interrupted", "warn"] };
+const DIAGNOSES = {
+  ok: "Like its baseline",
+  "no baseline": "No baseline to compare with",
+  worn: "Looks worn",
+  "over-discharge": "Signs of over-discharge",
+  overheating: "Signs of overheating",
+  short: "Signs of a short",
+};
+const f = fields($("#run"));
+const drawn = new Map();
+let view = { lastS: 0, zoom: null };
+let target = { chargerId: null, runId: null };
+let shownId = null;
+let busy = false;
+let again = false;
+
+/** Whether `value` differs from what was last drawn under `name`. */
+function changed(name, ...value) {
+  const key = JSON.stringify(value);
+  return drawn.get(name) !== key && Boolean(drawn.set(name, key));
+}
+
+const started = (run) => new Date(run.started_unix * 1000).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+function runRow(run) {
+  const row = element("tr", "", { onclick: (event) => event.target.download === undefined && (location.hash = `${run.charger}/${run.id}`) });
+  const cells = [
+    element("a", run.id, { href: `#${run.charger}/${run.id}` }),
+    ...[started(run), run.battery ?? "–", run.program ?? "–", duration(Math.max(0, run.t_ms - run.from_ms) / 1000), amphours(run.charge_ah), amphours(run.discharge_ah)],
+    pill(element("span", "", { className: "pill", title: run.reason ?? "" }), ...(RESULTS[run.result] ?? [run.result ?? "In progress", "busy"])),
+    run.samples ? element("a", "Download", { href: `api/runs/${run.id}/download/bdf`, download: "" }) : "",
+  ];
+  for (const cell of cells) row.appendChild(element("td")).append(cell);
+  row.ariaCurrent = String(run.id === shownId);
+  return row;
+}
+
+function showRuns(runs) {
+  const body = $("#past tbody");
+  $("#past").hidden = !runs.length;
+  // A row is replaced only if it differs, so that a link does not vanish under the pointer.
+  runs.map(runRow).forEach((row, k) => {
+    if (!body.rows[k]) body.append(row);
+    else if (!body.rows[k].isEqualNode(row)) body.rows[k].replaceWith(row);
+  });
+  while (body.rows.length > runs.length) body.lastChild.remove();
+}
+
+function logLine(event) {
+  const settings = Object.entries(event.settings ?? {}).map(([name, value]) => `, ${name} = ${value}`);
+  const words = {
+    start: `${event.resumed ? "Resumed" : "Started"} ${event.program} on ${event.battery}${settings.join("")}`,
+    step: event.text,
+    fault: plain(event.message),
+    end: event.result === "fault" ? "Ended by the fault" : `${RESULTS[event.result]?.[0] ?? event.result}: ${event.reason ?? ""}`,
+  };
+  const line = element("li", "", { className: event.result === "fault" ? "fault" : event.kind });
+  line.append(element("time", clock(event.t_ms ?? 0)), words[event.kind] ?? sentence(event.message));
+  return line;
+}
+
+function setView(lastS, zoom) {
+  view = { lastS, zoom };
+  for (const button of $("#windows").children) button.ariaPressed = String(!zoom && Number(button.dataset.s) === lastS);
+}
+
+function changeView(lastS, zoom) {
+  setView(lastS, zoom);
+  refresh();
+}
+
+for (const button of $("#windows").children) button.onclick = () => changeView(Number(button.dataset.s), null);
+
+function showSummary(run, latest) {
+  put(f.title, [`Run ${run.id}`, run.program, run.battery, started(run)].filter(Boolean).join(" · "));
+  Object.assign(f.latest, { hidden: latest, href: `#${run.charger}` });
+  notice(f.gap, run.missing_ms >= 1000 && `${duration(run.missing_ms / 1000)} of this run are not in the recording.`);
+  for (const link of document.querySelectorAll("[data-download]")) link.href = `api/runs/${run.id}/download/${link.dataset.download}`;
+  $("[data-download=bdf]").hidden = !run.samples;
+  if (changed("log", run.log)) $("#log").replaceChildren(...run.log.map(logLine));
+  const panels = { pulse: run.pulse, nyquist: run.spectra, bode: run.spectra, cycles: run.cycles };
+  for (const [id, present] of Object.entries(panels)) $(`#${id}`).parentNode.hidden = !present;
+}
+
+function showSpectra(spectra) {
+  const last = spectra.at(-1);
+  const figures = [["Rs", last.rs_ohm], ["Rp", last.rp_ohm]].filter(([, value]) => typeof value === "number");
+  put(f.spectrum, figures.map(([name, value]) => `${name} ${ohms(value)}`).join(" · "));
+  put(f.diagnosis, last.valid === false ? "The last sweep is not valid" : DIAGNOSES[last.diagnosis] ?? last.diagnosis ?? "");
+  drawSpectra($("#nyquist"), $("#bode"), spectra);
+}
+
+async function showPlots(run) {
+  const endS = run.t_ms / 1000;
+  const [fromS, toS] = view.zoom ?? [Math.max(run.from_ms / 1000, view.lastS ? endS - view.lastS : 0), endS];
+  if (changed("history", fromS, toS, !view.zoom && run.samples)) {
+    const [series] = await Promise.all([api(`runs/${run.id}/series?from_s=${fromS}&to_s=${toS}`), plotsReady()]);
+    await drawHistory($("#history"), series, [fromS, toS], (zoom) => changeView(view.lastS, zoom));
+  }
+  if (run.pulse && changed("pulse", run.pulse)) {
+    put(f.pulse, `${run.pulse.on_ms} ms on, ${run.pulse.off_ms} ms off · at ${clock(run.pulse.t_ms)}`);
+    drawPulse($("#pulse"), run.pulse);
+  }
+  if (run.spectra && changed("spectra", run.spectra)) showSpectra(await api(`runs/${run.id}/spectra`));
+  if (run.cycles && changed("cycles", run.cycles)) drawCycles($("#cycles"), await api(`runs/${run.id}/cycles`));
+}
+
+async function load() {
+  const wanted = target;
+  if (!wanted.chargerId) return;
+  const runs = await api(`chargers/${wanted.chargerId}/runs`);
+  const id = wanted.runId ?? runs[0]?.id;
+  const run = id && (await api(`runs/${id}`));
+  if (wanted !== target) return;
+  if (id !== shownId) {
+    drawn.clear();
+    setView(0, null);
+    $("#history").classList.add("waiting");
+  }
+  shownId = id;
+  showRuns(runs);
+  $("#run").hidden = run?.charger !== wanted.chargerId;
+  if ($("#run").hidden) return;
+  showSummary(run, id === runs[0].id);
+  await showPlots(run);
+  $("#history").classList.remove("waiting");
+}
+
+/** Bring the run up to date. Calls made while one is under way become a single further one. */
+export async function refresh() {
+  again = busy;
+  if (busy) return;
+  busy = true;
+  try {
+    await load();
+  } catch (error) {
+    drawn.clear(); // the banner tells of a lost server, and the next refresh draws afresh
+    console.warn(error);
+  }
+  busy = false;
+  if (again) refresh();
+}
+
+/** Follow a charger's newest run, or one of its runs by id. */
+export function openRun(chargerId, runId) {
+  if (chargerId !== target.chargerId) $("#run").hidden = $("#past").hidden = true;
+  target = { chargerId, runId };
+  refresh();
+}
+
+matchMedia("(prefers-color-scheme: light)").addEventListener("change", () => drawn.clear());

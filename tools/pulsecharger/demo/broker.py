@@ -1,0 +1,56 @@
+"""An MQTT broker inside this process, on loopback."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+import threading
+from collections.abc import Iterator
+
+from amqtt.broker import Broker as Amqtt
+
+from pulsecharger.recording.mqtt import Broker
+
+
+def free_port() -> int:
+    """A loopback port that nothing is using."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+async def _start(port: int) -> Amqtt:
+    broker = Amqtt(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+        }
+    )
+    await broker.start()
+    return broker
+
+
+async def _stop(broker: Amqtt) -> None:
+    with contextlib.suppress(TimeoutError):  # it would wait for acknowledgements from clients that have gone
+        await asyncio.wait_for(broker.shutdown(), 1)
+    others = asyncio.all_tasks() - {asyncio.current_task()}
+    for task in others:
+        task.cancel()
+    if others:
+        await asyncio.wait(others, timeout=1)
+
+
+@contextlib.contextmanager
+def embedded_broker() -> Iterator[Broker]:
+    """Run amqtt, on a thread of its own, while the context lasts."""
+    logging.getLogger("amqtt").setLevel(logging.CRITICAL)  # it reports every client that leaves as an error
+    port = free_port()
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, name="broker", daemon=True)
+    with contextlib.ExitStack() as cleanup:
+        thread.start()
+        cleanup.callback(loop.close)
+        cleanup.callback(thread.join)
+        cleanup.callback(loop.call_soon_threadsafe, loop.stop)
+        broker = asyncio.run_coroutine_threadsafe(_start(port), loop).result()
+        cleanup.callback(lambda: asyncio.run_coroutine_threadsafe(_stop(broker), loop).result())
+        yield Broker("127.0.0.1", port)

@@ -1,0 +1,201 @@
+"""Record a charger through its prompt, which prints each event as a line `@{"kind": ...}`."""
+
+import contextlib
+import json
+import logging
+import re
+import secrets
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from mpremote.transport import TransportError
+from mpremote.transport_serial import SerialTransport
+
+from pulsecharger.errors import InputError
+from pulsecharger.recording.database import Database
+from pulsecharger.recording.messages import MAX_PAYLOAD_BYTES, Refused, parse
+from pulsecharger.recording.recorder import Recorder
+
+log = logging.getLogger(__name__)
+
+STATUS_S = 5.0
+SILENT_S = 15.0
+# Streaming is asked for every time, since a reset turns it off.
+_ASK = "stream() or status(as_json=True)"
+_ERASE_LINE = b"\r\x1b[K"
+_CANCEL_LINE = b"\x15"
+_STATES_AFTER = {"stop": ("idle", "fault"), "pause": ("paused",)}
+
+
+class Numbering:
+    """Gives serial records the boot and number that the board gives those sent over MQTT."""
+
+    def __init__(self, database: Database, charger: str) -> None:
+        # A recorder that restarts in the middle of a run carries on with that run.
+        query = """SELECT boots.boot, newest, number, t_ms FROM boots JOIN runs ON runs.boot = boots.id
+            WHERE charger = ? AND result IS NULL AND boots.boot LIKE 'serial-%'
+                AND boots.id = (SELECT max(id) FROM boots WHERE charger = ?1)
+            ORDER BY number DESC LIMIT 1"""
+        self._new_boot()
+        if row := database.connection.execute(query, (charger,)).fetchone():
+            self._boot, self._seq, self._run, self._t_ms = row
+            self._open = True
+
+    def _new_boot(self) -> None:
+        self._boot = "serial-" + secrets.token_hex(4)
+        self._seq = self._run = self._t_ms = self._idle_statuses = 0
+        self._open = False
+
+    def stamp(self, kind: str, record: dict[str, Any]) -> dict[str, Any]:
+        """`record` with its `boot` and `seq`. A reset shows as a run that goes backwards or vanishes."""
+        run, t_ms = record.get("run") or 0, record.get("t_ms")
+        if kind == "status":
+            # One idle status may overtake the run's end record, but not two.
+            vanished = self._open and record.get("state") in _STATES_AFTER["stop"]
+            self._idle_statuses = self._idle_statuses + 1 if vanished else 0
+            if self._idle_statuses == 2:
+                self._new_boot()
+            return record | {"boot": self._boot, "seq": self._seq}
+        if run:
+            again = kind == "start" or (kind == "sample" and (t_ms or 0) <= self._t_ms)
+            if run < self._run or (run == self._run and again):
+                self._new_boot()
+            if run != self._run:
+                self._run, self._t_ms, self._open = run, 0, True
+            if kind == "sample":
+                self._t_ms = t_ms or 0
+            self._open = self._open and kind != "end"
+        self._seq += 1
+        return record | {"boot": self._boot, "seq": self._seq}
+
+
+class SerialLink:
+    """Reads the port while its context lasts, and reopens it after it is unplugged.
+
+    It never sends Ctrl-C, so coming and going leave a run alone. `hear` gets the board's other output.
+    """
+
+    def __init__(self, port: str, recorder: Recorder, charger: str, hear: Callable[[str], None]) -> None:
+        self.problem: str | None = None
+        """Why nothing is being heard at present."""
+        self._name = port
+        self._recorder = recorder
+        self._charger = charger
+        self._hear = hear
+        with Database(recorder.path) as database:
+            self._numbering = Numbering(database, charger)
+        self._state: str | None = None
+        self._status_came = threading.Condition()
+        self._writing = threading.Lock()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="serial", daemon=True)
+
+    def __enter__(self) -> "SerialLink":
+        try:
+            self._open()
+        except (TransportError, OSError, ValueError):
+            raise InputError(f"cannot open {self._name}: it is absent, in use, or not permitted") from None
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._thread.join()
+        with contextlib.suppress(OSError):
+            self.type("stream(False)")
+        with contextlib.suppress(OSError):
+            self._transport.close()
+
+    def type(self, line: str) -> None:
+        """Enter a line at the charger's prompt. Raises ConnectionError if the port is gone."""
+        try:
+            with self._writing:
+                self._transport.serial.write(_CANCEL_LINE + line.encode(errors="replace") + b"\r")
+        except OSError:
+            raise ConnectionError(f"cannot write to {self._name}") from None
+
+    def command(self, charger: str, command: dict[str, Any]) -> dict[str, Any]:
+        """Stop or pause, and wait for the status to show it. Nothing here switches an output on."""
+        word = command["cmd"]
+        if charger != self._charger:
+            return {"ok": False, "error": f"the charger on {self._name} is {self._charger}"}
+        if word not in _STATES_AFTER:
+            return {"ok": False, "error": "a charger on a serial port takes only stop and pause from here"}
+        with self._status_came:
+            self._state = None
+        self.type(word + "()")
+        self.type(_ASK)
+        with self._status_came:
+            if not self._status_came.wait_for(lambda: self._state in _STATES_AFTER[word], STATUS_S):
+                raise ConnectionError("the charger did not confirm it")
+        return {"ok": True}
+
+    def _open(self) -> None:
+        # mpremote knows how to open and close an ESP32's port without resetting it.
+        self._transport = SerialTransport(self._name, timeout=0.1)
+        self._transport.serial.write_timeout = 1
+        self._heard_at = time.monotonic()
+        self._ask_at = self._heard_at + STATUS_S
+        self.type(_ASK)
+
+    def _set_problem(self, problem: str | None) -> None:
+        if problem != self.problem:
+            log.warning("%s", problem or f"hearing {self._name} again")
+        self.problem = problem
+
+    def _work(self) -> None:
+        while not self._closing.is_set():
+            try:
+                if not self._transport.serial.is_open:
+                    self._open()
+                self._read()
+            except (TransportError, OSError):
+                self._set_problem(f"lost {self._name}")
+                self._recorder.offer(self._charger, "online", b"offline")
+                with self._writing, contextlib.suppress(OSError):
+                    self._transport.serial.close()
+                self._closing.wait(1)
+
+    def _read(self) -> None:
+        port = self._transport.serial
+        pending = b""
+        while not self._closing.is_set():
+            *lines, pending = (pending + port.read(max(1, port.in_waiting))).split(b"\n")
+            pending = pending[-2 * MAX_PAYLOAD_BYTES :]
+            for line in lines:
+                self._line(line.rpartition(_ERASE_LINE)[2].strip())
+            now = time.monotonic()
+            if now >= self._ask_at:
+                self._ask_at = now + STATUS_S
+                self.type(_ASK)
+            if now - self._heard_at > SILENT_S:
+                self._set_problem(f"no charger answers on {self._name}")
+
+    def _line(self, line: bytes) -> None:
+        if not line.startswith(b"@{"):
+            if line and not line.startswith((b">>>", b"...")):
+                self._hear(re.sub(r"[\x00-\x1f\x7f-\x9f]", "", line.decode(errors="replace")))
+            return
+        try:
+            record = parse(line[1:])
+            kind = record.pop("kind", None)
+            if not isinstance(kind, str):
+                raise Refused("kind is missing")
+        except Refused as error:
+            self._recorder.refuse(self._name, error)
+            return
+        self._heard_at = time.monotonic()
+        self._set_problem(None)
+        payload = json.dumps(self._numbering.stamp(kind, record)).encode()
+        self._recorder.offer(self._charger, kind if kind == "status" else "record/" + kind, payload)
+        if kind == "status":
+            with self._status_came:
+                self._state = record.get("state")
+                self._status_came.notify_all()
+        elif kind in ("start", "step", "end", "fault"):
+            self._ask_at = min(self._ask_at, self._heard_at + 1)
+            if kind != "step":
+                told = record.get("reason") or record.get("message") or record.get("program") or ""
+                self._hear(f"{kind}: " + "".join(filter(str.isprintable, told)))

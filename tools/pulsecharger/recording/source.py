@@ -1,0 +1,86 @@
+"""A recorder and the link that feeds it, opened together as the command line asks."""
+
+import argparse
+import contextlib
+import logging
+import re
+import signal
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pulsecharger.errors import InputError
+from pulsecharger.recording.messages import CHARGER_ID
+from pulsecharger.recording.mqtt import Broker, MqttLink, parse_broker
+from pulsecharger.recording.recorder import Recorder
+from pulsecharger.recording.serial_link import SerialLink
+
+
+class Source:
+    """Chargers that are being recorded and can be commanded."""
+
+    def __init__(self, name: str, recorder: Recorder, link: MqttLink | SerialLink) -> None:
+        self.name = name
+        self.recorder = recorder
+        self.link = link
+        self.serial = isinstance(link, SerialLink)
+
+    @property
+    def problem(self) -> str | None:
+        """Why nothing is being recorded at present."""
+        disk = self.recorder.problem
+        return self.link.problem or (disk and f"cannot write the recording: {disk}")
+
+    def command(self, charger: str, command: dict[str, Any]) -> dict[str, Any]:
+        """Send a command and wait for its reply. Raises ConnectionError if none comes."""
+        return self.link.command(charger, command)
+
+
+@contextlib.contextmanager
+def from_broker(
+    path: str | Path, broker: Broker, chargers: list[str] | None = None, session: str | None = None
+) -> Iterator[Source]:
+    """Record a broker's chargers into the database at `path`."""
+    with Recorder(path) as recorder, MqttLink(broker, recorder, chargers, session) as link:
+        yield Source(str(broker), recorder, link)
+
+
+@contextlib.contextmanager
+def from_serial(path: str | Path, port: str, charger: str) -> Iterator[Source]:
+    """Record the charger on a serial port under the id `charger`, printing what else it says."""
+    with Recorder(path) as recorder, SerialLink(port, recorder, charger, _say) as link:
+        yield Source(port, recorder, link)
+
+
+def _say(line: str) -> None:
+    with contextlib.suppress(OSError, UnicodeError):  # a closed terminal must not end the recording
+        print(line, flush=True)
+
+
+def from_arguments(args: argparse.Namespace) -> contextlib.AbstractContextManager[Source]:
+    """The source that the options of `add_source_arguments` name."""
+    for charger in args.charger or []:
+        if not CHARGER_ID.fullmatch(charger):
+            raise InputError(f"--charger {charger!r}: an id is 1 to 32 of A-Z a-z 0-9 _ -")
+    if args.serial is None:
+        return from_broker(args.db, parse_broker(args.broker, args.ca), args.charger, args.session)
+    if args.ca or args.session or len(args.charger or []) > 1:
+        raise InputError("a serial port takes one --charger, and neither --ca nor --session")
+    by_port = re.sub(r"[^A-Za-z0-9_]+", "-", Path(args.serial).name)[-32:] or "serial"
+    return from_serial(args.db, args.serial, args.charger[0] if args.charger else by_port)
+
+
+@contextlib.contextmanager
+def until_interrupted() -> Iterator[threading.Event]:
+    """Log to standard error, and turn Ctrl-C and SIGTERM into an event, so that nothing is cut short."""
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
+    interrupted = threading.Event()
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    # Set from another thread: a handler may interrupt the main one while that holds the event's lock.
+    before = [signal.signal(n, lambda *_: threading.Thread(target=interrupted.set).start()) for n in numbers]
+    try:
+        yield interrupted
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)

@@ -1,0 +1,45 @@
+"""The microcontrollers' ADCs, with their faults."""
+
+from array import array
+from math import cos, log, pi, sqrt
+
+_NOISES = 8191
+_WIDE_CODES = {512: 10, 1536: 8, 2560: 11, 3584: 8}  # erratum RP2040-E11; the widths vary from chip to chip
+_RP2040_NOISE = 2 ** (12 - 8.7) / sqrt(12)  # 8.7 effective bits, all taken as noise, on top of the wide codes
+_ESP32_NOISE_V = 0.003
+
+
+class Converter:
+    """Turns volts into readings. The same calls give the same noise, on any runtime."""
+
+    def __init__(self) -> None:
+        self._seed = 20190
+        self._noise = [sqrt(-2 * log(self._random())) * cos(2 * pi * self._random()) for _ in range(_NOISES)]
+        self._codes = array("H", (code for code in range(4096) for _ in range(_WIDE_CODES.get(code, 1))))
+
+    def rp2040_codes(
+        self, count: int, phasor_v: complex, step_rad: float, level_v: float, slope_v: float
+    ) -> "list[int]":
+        """`count` conversions of a sine on a ramp. `step_rad` and `slope_v` are for each conversion."""
+        codes, noise = self._codes, self._noise
+        top = len(codes) - 1
+        scale = len(codes) / 3.3
+        swing, turn = phasor_v * scale, complex(cos(step_rad), cos(step_rad - pi / 2))
+        level, slope = level_v * scale, slope_v * scale
+        start = int(self._random() * _NOISES)
+        readings = []
+        for k in range(start, start + count):
+            place = int(level + swing.real + _RP2040_NOISE * noise[k % _NOISES])
+            readings.append(codes[0 if place < 0 else top if place > top else place])
+            swing *= turn
+            level += slope
+        return readings
+
+    def esp32_uv(self, pin_v: float) -> int:
+        """One `read_uv()` at 11 dB: whole millivolts, slightly bowed, and flat at both ends."""
+        read_v = pin_v + 0.002 * (pin_v - 1.3) ** 2 + _ESP32_NOISE_V * self._noise[int(self._random() * _NOISES)]
+        return 1000 * round(1000 * min(max(read_v, 0.142), 3.1))
+
+    def _random(self) -> float:
+        self._seed = self._seed * 48271 % 2147483647
+        return self._seed / 2147483647
