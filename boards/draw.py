@@ -12,6 +12,11 @@ from drawing.traction import scr, supply
 
 BOARDS = Path(__file__).resolve().parent
 _STAGES = {"bench": bench, "supply": supply, "scr": scr}
+_ALSO = (
+    "You also need [the interlock and one stage](../stages/parts.md), "
+    "and for impedance the [EIS front end](../eis/)."
+)
+_SHARED = "These are the same for every board. You need the interlock and one stage."
 
 
 def sheets(board: dict[str, Any]) -> dict[str, Sheet]:
@@ -20,26 +25,22 @@ def sheets(board: dict[str, Any]) -> dict[str, Sheet]:
     return drawn | {f"stages/{name}.svg": _STAGES[name](board) for name in board["stages"]}
 
 
-def parts_list(board: dict[str, Any], drawn: dict[str, Sheet]) -> str:
+def parts_list(title: str, advice: str, drawn: dict[str, Sheet]) -> str:
+    """A Markdown page with a table for each sheet."""
     lines = [
-        f"# Parts for `{board['name']}`",
+        f"# {title}",
         "",
-        "Written by `python boards/draw.py` from `board.json`. **No board has been built**;",
-        "read [the manual](../../docs/board.md) first. You need the first two tables and one stage,",
-        "and for impedance the [EIS front end](../eis/). Resistors are 5 %, 0.25 W unless noted.",
-        "Add 100 nF across each chip's supply.",
+        "Written by `python boards/draw.py` from `board.json`. **No board has been built**:",
+        "read [the manual](../../docs/board.md) first.",
+        advice,
+        "Resistors are 5 %, 0.25 W unless noted. Add 100 nF across each chip's supply.",
     ]
     for file, sheet in drawn.items():
         alike: dict[tuple[str, str, str], list[Part]] = defaultdict(list)
         for part in sheet.parts:
             alike[part.reference.rstrip("0123456789"), part.value, part.note].append(part)
-        lines += [
-            "",
-            f"## [{sheet.title}](../{file})",
-            "",
-            "| Reference | Count | Value | Note |",
-            "|---|---|---|---|",
-        ]
+        lines += ["", f"## [{sheet.title}]({Path(file).name})", ""]
+        lines += ["| Reference | Count | Value | Note |", "|---|---|---|---|"]
         for (_, value, note), parts in sorted(alike.items(), key=lambda item: item[0][0]):
             references = ", ".join(part.reference for part in parts)
             lines.append(f"| {references} | {sum(part.count for part in parts)} | {value} | {note} |")
@@ -52,10 +53,12 @@ def render() -> dict[str, str]:
     for path in sorted(BOARDS.glob("*/board.json")):
         board = json.loads(path.read_text(encoding="utf-8"))
         drawn = sheets(board)
-        files[f"{board['name']}/parts.md"] = parts_list(board, drawn)
-        for name, sheet in drawn.items():
-            picture = sheet.svg()
-            if files.setdefault(name, picture) != picture:
+        texts = {name: sheet.svg() for name, sheet in drawn.items()}
+        own = {name: drawn.pop(name) for name in list(drawn) if not name.startswith("stages/")}
+        texts[f"{board['name']}/parts.md"] = parts_list(f"Parts for `{board['name']}`", _ALSO, own)
+        texts["stages/parts.md"] = parts_list("Parts for the interlock and the stages", _SHARED, drawn)
+        for name, text in texts.items():
+            if files.setdefault(name, text) != text:
                 raise SystemExit(f"{path}: its values differ from the other boards' in {name}")
     return files
 

@@ -15,10 +15,11 @@ def bench(board: dict[str, Any]) -> Sheet:
     s.heading(
         (-3, 2.2), f"Bench stage. Set-point: {SET_V} V is {stage['full_scale_a']:g} A; RIPPLE takes 10 % off"
     )
-    s.part("PS", "9 to 19 V DC", "V+: isolated, current-limited, 2 V above the battery; the gates stand 20 V")
+    note = "Isolated, current-limited, and 2 V above the battery. The gates stand 20 V at most"
+    s.block((17, -35.3), s.part("PS", "9 to 19 V DC", note), [], [("+", "V+"), ("-", "GND")], 3)
     _set_point(s)
     op_amp = s.part("U", "OPA4197", "Rail-to-rail in and out, on V+; wire the spare as a follower of GND")
-    s.heading((-3, -7.5), "Source")
+    s.heading((-3, -7.5), f"Source. {op_amp.split()[0]} runs on V+")
     _source(s, sense, op_amp.split()[0])
     s.heading((-3, -22.5), "Sink")
     sink(s, -23, op_amp.split()[0] + "C", ("MBR1045", "IRFP250N", "IRLZ44N"), sense)
@@ -100,8 +101,9 @@ def _source(s: Sheet, sense: str, op_amp: str) -> None:
     s.net((x + 1.5, -9.7), "FEEDBACK", "right")
     gate, drain = s.fet("p", (x, -10.2), "IRF4905", "Charge switch")
     s.net((18, -8.5), "V+", "up")
-    s.two("resistor", (18, -8.5), (18, gate[1]), "470 Ω", "0.5 W")
-    s.two("resistor", (18, gate[1]), (14, gate[1]), "1 kΩ", "0.5 W")
+    s.two("resistor", (18, -8.5), (18, gate[1]), "1 kΩ", "0.5 W")
+    # Two thirds of V+ reach the gate: 6 V from the lowest supply, and 13 V from the highest.
+    s.two("resistor", (18, gate[1]), (14, gate[1]), "470 Ω", "0.5 W")
     s.wire((18, gate[1]), gate)
     s.dots((x, -9.7), (18, gate[1]))
     enable, low = s.fet("n", (14, gate[1]), "BSS138")

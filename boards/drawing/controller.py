@@ -150,3 +150,6 @@ def _terminals(s: Sheet, y: float) -> None:
     s.two("resistor", (11, high), (11, high - 2.2), "22 kΩ")
     s.net((11, high - 2.2), "3V3", "down")
     s.dots((11, high))
+    leads = [("+ force", "BATTERY+"), ("+ sense", "SENSE+"), ("-", "GND")]
+    caption = s.part("J", "Battery", "A keyed connector, or a four-wire holder")
+    s.block((0, y - 3.3), caption, [], leads, width=3)

@@ -49,7 +49,7 @@ def scr(board: dict[str, Any]) -> Sheet:
     s = Sheet("SCR stage", 401)
     s.heading((-3, 2.6), "SCR stage. No smoothing capacitor: the SCR turns off as each half-wave falls")
     note = "Safety isolating transformer, 1.5 kVA: buy it enclosed, fused and certified; wire no mains"
-    caption = s.part("T", "24 V rms", note)
+    caption = s.part("T", f"{stage['secondary_v']:g} V rms", note)
     winding = s.block((-2, 0), caption, [("mains", "")], [("1", ""), ("", ""), ("2", "")], 2.5)
     caption = s.part("BR", "100 A, 200 V", "Bridge rectifier, on a heat sink")
     bridge = s.block(
@@ -64,7 +64,8 @@ def scr(board: dict[str, Any]) -> Sheet:
     s.wire(bridge["+"], (11, -0.6))
     s.two("resistor", (11, -0.6), (11, -3), "1 kΩ", "2 W")
     s.ground((11, -3))
-    s.two("resistor", (11, -0.6), (15, -0.6), "150 mΩ", "Ballast, 600 W; it runs hot")
+    note = "Ballast, 600 W; it runs hot. The value includes the winding and the wiring"
+    s.two("resistor", (11, -0.6), (15, -0.6), si(stage["ballast_ohm"], "Ω"), note)
     thyristor = s.two("thyristor", (15, -0.6), (21, -0.6), "70TPS12", "On a heat sink")
     s.net(thyristor.absanchors["gate"], "GATE", "down")
     s.wire((15, -0.6), (15, -3.3))
@@ -88,7 +89,7 @@ def scr(board: dict[str, Any]) -> Sheet:
     )
     gate_driver(s, (20, -28))
     with s.copies(_SINKS):
-        op_amp = s.part("U", "OPA197", "On 12V")
+        op_amp = s.part("U", "OPA197", "Runs on 12V")
         sense = si(SET_V * _SINKS / stage["full_scale_a"], "Ω")
         sink(s, -27, op_amp, ("MBR1045", "IRFP250N", "IRLZ44N"), sense)
     s.heading((-3, -38), "Output")
@@ -98,7 +99,7 @@ def scr(board: dict[str, Any]) -> Sheet:
 
 def _gate(s: Sheet, y: float) -> None:
     s.heading((-3, y), "Gate drive")
-    s.part("PS", "12 V DC", "12V: 0.5 A, its negative on GND")
+    s.block((13, y - 5.3), s.part("PS", "12 V DC", "0.5 A"), [], [("+", "12V"), ("-", "GND")], 3)
     y -= 1.5
     caption = s.part("T", "1:1", "Pulse transformer, 2400 Vµs or more")
     pulse = s.block(
