@@ -17,6 +17,7 @@ COMMANDS = {
     "link.prompt": "help status batteries battery programs show charge discharge cycle run pause resume "
     "clear watch wait stream gauge reset_settings",
     "link.bringup": "calibrate test_output",
+    "store.commands": "records forget",
 }
 _BARE = ("help", "status", "pause", "batteries", "programs", "stop")  # these work without their brackets too
 _MOST_BYTES = 2000

@@ -126,8 +126,7 @@ class Keeper:
             if kind == "cycle":
                 self._due_ms = 0
             try:
-                surplus = log.append(kind, record)
-                if surplus:
+                for surplus in log.append(kind, record):
                     files.discard(path(*surplus))
                     self._warn("the store is full, so records of test %d make way" % surplus[0])
             except (OSError, ValueError, MemoryError) as error:

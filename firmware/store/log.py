@@ -81,8 +81,8 @@ class Log:
                 if record.get("kind") == "cycle":
                     self.cycle = record["cycle"]
 
-    def append(self, kind: str, record: "dict[str, Any]") -> "tuple[int, int] | None":
-        """Store a record, or raise OSError. Return the part to delete, if there are now too many."""
+    def append(self, kind: str, record: "dict[str, Any]") -> "list[tuple[int, int]]":
+        """Store a record, or raise OSError. Return the parts to delete, if there are now too many."""
         if kind == "cycle":
             line = files.encode({"row": [record[name] for name in CYCLE_FIELDS.split()]})
         else:
@@ -95,10 +95,11 @@ class Log:
         if kind == "cycle":
             self.cycle = record["cycle"]
         found = [] if size else parts()
-        if len(found) <= MAX_PARTS:
-            return None
-        # A test's first part holds its settings and its baseline, and is its last to go.
-        return found[1] if found[1][0] == found[0][0] else found[0]
+        surplus = []
+        while len(found) > MAX_PARTS:
+            # A test's first part holds its settings and its baseline, and is its last to go.
+            surplus.append(found.pop(1 if found[1][0] == found[0][0] else 0))
+        return surplus
 
     def _room(self, needed: int) -> int:
         """Move to a new part if need be, and return the bytes already in the one to append to."""
