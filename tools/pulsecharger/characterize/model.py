@@ -20,11 +20,11 @@ _USUAL = np.array([1200.0, 8000.0, 3000.0, 2.5])  # three activation temperature
 _SPREAD = np.array([600.0, 2000.0, 1000.0, 1.5])
 _SLOW_KNOTS = 14
 _ROWS = 2500
-SM=.5
-SM2=5
-ROB=.02
-SW=.3
-ETA=.1
+SM = 0.5
+SM2 = 5
+ROB = 0.02
+SW = 0.3
+ETA = 0.1
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,9 @@ class _Problem:
         self.capacity_ah = capacity_ah
         self.rough_v = rough_v
         columns = [_columns(run, index, capacity_ah) for index, run in enumerate(runs)]
-        run, soc, self.current_a, self.voltage_v, temp_c, self.branch, self.base, *self.lags = np.hstack(columns)
+        run, soc, self.current_a, self.voltage_v, temp_c, self.branch, self.base, *self.lags = np.hstack(
+            columns
+        )
         self.run = run.astype(int)
         self.coldness = 1 / (temp_c + 273.15) - 1 / 298.15
         self.ocv = knot_weights(soc, len(OCV_SOC))
@@ -70,8 +72,12 @@ class _Problem:
     def design(self, shape: np.ndarray) -> sparse.csr_array:
         ohmic, kinetic, transport = (np.exp(kelvin * self.coldness) for kelvin in shape[:3])
         knee_a = self.capacity_ah * np.exp(shape[3])
-        drives = [knee_a * np.arcsinh(self.current_a * kinetic / knee_a)] + [lag * transport for lag in self.lags]
-        singles = np.column_stack([self.current_a * ohmic, self.branch, (self.branch - 1) * np.maximum(self.coldness, 0) * 3000])
+        drives = [knee_a * np.arcsinh(self.current_a * kinetic / knee_a)] + [
+            lag * transport for lag in self.lags
+        ]
+        singles = np.column_stack(
+            [self.current_a * ohmic, self.branch, (self.branch - 1) * np.maximum(self.coldness, 0) * 3000]
+        )
         tables = [self.table.multiply(drive[:, None]) for drive in drives]
         return sparse.hstack([self.ocv, sparse.csr_array(singles), *tables, self.drift], format="csr")
 
@@ -80,7 +86,7 @@ class _Problem:
         from scipy.linalg import block_diag
 
         bend = np.diff(np.eye(len(OCV_SOC)), 2, axis=0) * 0.02
-        table = np.diff(np.eye(KNOTS), axis=0) * self.capacity_ah * 0.01*SM
+        table = np.diff(np.eye(KNOTS), axis=0) * self.capacity_ah * 0.01 * SM
         drift = np.vstack([np.eye(_SLOW_KNOTS) * 0.003, np.diff(np.eye(_SLOW_KNOTS), axis=0) * 0.01])
         rows = block_diag(bend, np.eye(3) * 0.003, table, table, table * SM2, table * SM2, drift)
         target = np.zeros(len(rows))

@@ -82,7 +82,9 @@ def _rough_ocv(run: Run, capacity_ah: float) -> np.ndarray:
     return np.maximum.accumulate(np.interp(OCV_SOC, OCV_SOC[filled], medians))
 
 
-def _place(run: Run, capacity_ah: float, rough_v: np.ndarray, threshold_v: float, full_v: float) -> np.ndarray:
+def _place(
+    run: Run, capacity_ah: float, rough_v: np.ndarray, threshold_v: float, full_v: float
+) -> np.ndarray:
     """The count, pinned to 1 wherever the cell is seen to be full, so that drift is shared out."""
     counted = run.ah / capacity_ah
     rate_c = run.current_a / capacity_ah

@@ -1,0 +1,1 @@
+"""From measured logs of a lithium battery to its battery file."""

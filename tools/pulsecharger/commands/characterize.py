@@ -1,0 +1,82 @@
+"""`pulsecharger characterize`: a lithium battery's file, from its measured logs."""
+
+import argparse
+import json
+from pathlib import Path
+
+from pulsecharger import catalog
+from pulsecharger.errors import InputError
+from pulsecharger.output import write_lines
+from pulsecharger.readers import add_reader_arguments, read_log, reader_options
+
+_ROOM_C = 25.0
+_POOR_V = 0.06
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "logs",
+        nargs="+",
+        metavar="LOG",
+        help="one must go from full to empty. LOG@-5 gives the temperature of a log that has none",
+    )
+    parser.add_argument("--out", required=True, metavar="F", help="the battery file to write")
+    parser.add_argument(
+        "--ratings", metavar="BATTERY", help="keep this battery's cells, rated capacity and limits"
+    )
+    parser.add_argument("--name", help="the battery's name (default: that of F)")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_reader_arguments(parser)
+
+
+def _split(word: str) -> tuple[Path, float | None]:
+    path, mark, tail = word.rpartition("@")
+    if not mark or Path(word).exists() or not Path(path).is_file():
+        return Path(word), None
+    try:
+        if -40 <= float(tail) <= 70:
+            return Path(path), float(tail)
+    except ValueError:
+        pass
+    raise InputError(f"{word}: after @ comes a temperature from -40 to 70")
+
+
+def run(args: argparse.Namespace) -> int:
+    from pulsecharger.characterize.battery import as_text, derive
+    from pulsecharger.characterize.runs import make_run
+
+    ratings = catalog.load_battery(args.ratings) if args.ratings else {}
+    ratings["name"] = Path(args.out).stem[:60] if args.name is None else args.name
+    runs, warnings = [], []
+    for path, temp_c in map(_split, args.logs):
+        if path.resolve() == Path(args.out).resolve():
+            raise InputError(f"--out {args.out} would overwrite one of the logs")
+        log = read_log(path, reader_options(args))
+        if log.temperature_c is None and temp_c is None:
+            warnings.append(
+                f"{path.name} has no temperature, so 25 C was taken. {path.name}@5 would say 5 C."
+            )
+        runs.append(make_run(path.name, log, ratings.get("cells", 1), _ROOM_C if temp_c is None else temp_c))
+    fields, rms_v = derive(runs, ratings)
+    if all(one.slow for one in runs):
+        warnings.append(
+            "Every log is slow, so the resistances are rough. Add one with pulses or a changing load."
+        )
+    if not args.ratings:
+        warnings.append("The limits are those usual for the type, and 1C. Check them against the datasheet.")
+    write_lines(args.out, [as_text(fields)])
+
+    errors = [(one.name, round(1000 * error_v, 1)) for one, error_v in zip(runs, rms_v, strict=True)]
+    warnings += [f"The model fits {name} poorly." for name, error_mv in errors if error_mv > 1000 * _POOR_V]
+    capacity_ah, ohm = fields["gauge"]["capacity_ah"], fields["resistance_ohm"]
+    if args.json:
+        logs = [{"log": name, "rms_mv": error_mv} for name, error_mv in errors]
+        figures = {"type": fields["type"], "capacity_ah": capacity_ah, "resistance_ohm": ohm}
+        print(json.dumps(figures | {"logs": logs, "warnings": warnings}))
+        return 0
+    print(f"Wrote {args.out}: {fields['type']}, {capacity_ah:g} Ah, {1000 * ohm:.3g} mOhm.")
+    for name, error_mv in errors:
+        print(f"  {error_mv:5.1f} mV RMS  {name}")
+    for warning in warnings:
+        print(warning)
+    return 0
