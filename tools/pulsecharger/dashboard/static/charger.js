@@ -55,7 +55,7 @@ function whyNoStart(status, link) {
 }
 
 function warnings(charger) {
-  const stale = `${lastHeard(charger)}. These readings are old, and a run may still be going on without us.`;
+  const stale = `${lastHeard(charger)}. These readings are old. A charger carries on with its run when it loses the link.`;
   if (isStale(charger)) return stale;
   return charger.missing ? `${charger.missing} of this charger's records are missing from the recording.` : "";
 }

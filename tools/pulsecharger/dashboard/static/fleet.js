@@ -2,6 +2,7 @@
 
 import { $, condition, doing, element, fields, isStale, lastHeard, pill, put, showReadings } from "./text.js";
 
+const FEW = 6;
 const MANY = 12;
 const COUNTED = { bad: "in fault", stale: "silent", good: "running", warn: "paused", idle: "idle" };
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
@@ -28,7 +29,7 @@ export function showFleet(chargers, openId) {
     const group = tone === "busy" ? "good" : tone;
     counts[group] = (counts[group] ?? 0) + 1;
     showReadings(f, charger);
-    put(f.doing, isStale(charger) ? lastHeard(charger) : doing(charger.status));
+    put(f.doing, isStale(charger) ? `${lastHeard(charger)}${charger.status.state === "fault" ? ", in fault" : ""}` : doing(charger.status));
     node.classList.toggle("stale", isStale(charger));
     node.classList.toggle("faulted", charger.status.state === "fault");
     node.ariaCurrent = String(charger.id === openId);
@@ -40,9 +41,10 @@ export function showFleet(chargers, openId) {
   if (order !== ids.join()) $("#cards").replaceChildren(...ids.map((id) => cardOf(id).node));
   order = ids.join();
   for (const [tone, node] of counters) pill(node, `${counts[tone]} ${COUNTED[tone]}`, tone).hidden = !counts[tone];
-  $("#fleet").classList.toggle("many", ids.length > MANY);
+  $("#fleet").className = ids.length > MANY ? "many" : ids.length <= FEW ? "few" : "";
   $("#filter").hidden = ids.length <= MANY;
-  document.title = counts.bad ? `${counts.bad} in fault · pulsecharger` : "pulsecharger";
+  const trouble = ["bad", "stale"].filter((tone) => counts[tone]).map((tone) => `${counts[tone]} ${COUNTED[tone]}`);
+  document.title = [...trouble, "pulsecharger"].join(" · ");
 }
 
 export function showSparklines(voltages) {

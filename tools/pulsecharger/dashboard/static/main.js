@@ -70,5 +70,5 @@ document.addEventListener("visibilitychange", show);
 route();
 await poll();
 every(250, poll); // even in a hidden tab, whose title tells of faults
-every(1000, () => document.hidden || refresh());
+every(400, () => document.hidden || refresh());
 every(4000, () => document.hidden || sparklines());

@@ -22,7 +22,7 @@ const resizer = new ResizeObserver((entries) => entries.forEach(({ target }) => 
 
 function axis(title, tone = "dim", more = {}) {
   const font = { color: colour(tone), size: 11 };
-  return { title: { text: title, font, standoff: 6 }, tickfont: font, gridcolor: colour("grid"), zeroline: false, fixedrange: true, automargin: true, nticks: 7, ...more };
+  return { title: { text: title, font, standoff: 6 }, tickfont: font, gridcolor: colour("grid"), zeroline: false, fixedrange: true, automargin: true, nticks: 7, ticklabelstandoff: 4, ...more };
 }
 
 const rightOf = (overlaying) => ({ overlaying, side: "right", showgrid: false, tickmode: "auto" });

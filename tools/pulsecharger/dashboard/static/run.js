@@ -61,7 +61,8 @@ function logLine(event) {
     fault: plain(event.message),
     end: event.result === "fault" ? "Ended by the fault" : `${RESULTS[event.result]?.[0] ?? event.result}: ${event.reason ?? ""}`,
   };
-  const line = element("li", "", { className: event.result === "fault" ? "fault" : event.kind });
+  const line = element("li");
+  line.dataset.kind = event.result === "fault" ? "fault" : event.kind;
   line.append(element("time", clock(event.t_ms ?? 0)), words[event.kind] ?? sentence(event.message));
   return line;
 }
@@ -152,6 +153,7 @@ export async function refresh() {
 export function openRun(chargerId, runId) {
   if (chargerId !== target.chargerId) $("#run").hidden = $("#past").hidden = true;
   target = { chargerId, runId };
+  if (chargerId) plotsReady().catch(console.warn); // while the data is on its way
   refresh();
 }
 
