@@ -1,0 +1,87 @@
+"""Which sign of current charges the battery, judged by what its voltage does."""
+
+import logging
+import re
+
+import numpy as np
+
+from pulsecharger.errors import InputError
+
+_DISCHARGE = re.compile(r"^d$|dis(?:ch)?|dchg?|dsg|entlad", re.IGNORECASE)
+_RISE = 0.02  # of the voltage: more than a discharging battery gains by warming up
+_FALL = 0.06  # more than a nickel pack loses past its peak
+_SWING = 0.04
+_MIN_RUN_ROWS = 20
+
+
+def charge_positive(
+    current_a: np.ndarray, voltage_v: np.ndarray, modes: np.ndarray | None, positive: str | None, usual: bool
+) -> np.ndarray:
+    """The current, positive for charge. `usual` says that the header is of a format where it already is."""
+    one_sign = min(current_a.max(), -current_a.min()) <= 0.02 * np.abs(current_a).max()
+    if modes is not None and one_sign:
+        words = [word for word in set(modes.tolist()) if _DISCHARGE.search(word)]
+        discharging = np.fromiter(map(set(words).__contains__, modes), bool, len(modes))
+        if np.abs(current_a[discharging]).sum() > 0.02 * np.abs(current_a).sum():
+            return np.where(discharging, -np.abs(current_a), np.abs(current_a)) + 0.0
+    if positive:
+        return current_a if positive == "charge" else 0.0 - current_a
+    if not current_a.any():
+        return current_a
+    changes, signs = _runs(current_a, voltage_v)
+    if one_sign and not usual and changes.max(initial=0) > _SWING and changes.min(initial=0) < -_FALL:
+        raise InputError(
+            "the current has one sign while the voltage both rises and falls: name the column that tells "
+            "charge from discharge with --column mode=NAME, or give --positive charge or discharge"
+        )
+    verdict = _by_steps(current_a, voltage_v)
+    if not verdict:
+        telling = (changes > _RISE) | (changes < -_FALL)
+        verdict = int(np.sign((changes * signs)[telling].sum()))
+    if verdict < 0:
+        logging.getLogger(__name__).warning(
+            "note: by the voltage, positive current is discharge in this log (--positive overrides)"
+        )
+        return 0.0 - current_a
+    if verdict or usual or (changes * signs).sum() > 0:
+        return current_a
+    raise InputError(
+        "the voltage does not show which sign of current charges: give --positive charge or discharge"
+    )
+
+
+def _by_steps(current_a: np.ndarray, voltage_v: np.ndarray) -> int:
+    """1 if the voltage jumps with the current, -1 if against it, 0 if that is not clear."""
+    noise_v = np.median(np.abs(np.diff(voltage_v))) if len(voltage_v) > 1 else 0
+    # Some loggers read the voltage a row or two away from the current.
+    for span in (1, 3):
+        jump_a, jump_v = current_a[span:] - current_a[:-span], voltage_v[span:] - voltage_v[:-span]
+        stepped = np.abs(jump_a) > 0.3 * np.abs(current_a).max()
+        sharp = stepped & (np.abs(jump_v) > np.maximum(3 * noise_v, 0.002 * np.abs(voltage_v[span:])))
+        # A charger that reads the voltage only in its pauses shows jumps at few steps, and of one direction.
+        if sharp.sum() < max(2 * span, 0.4 * stepped.sum()):
+            continue
+        rising, falling = jump_v[sharp & (jump_a > 0)], jump_v[sharp & (jump_a < 0)]
+        for verdict in (1, -1):
+            if all(verdict * jumps.sum() > 0.8 * np.abs(jumps).sum() for jumps in (rising, -falling)):
+                return verdict
+    return 0
+
+
+def _runs(current_a: np.ndarray, voltage_v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each long run of current of one sign: the voltage's relative change over it, and that sign."""
+    rows = np.flatnonzero(np.abs(current_a) > 0.05 * np.percentile(np.abs(current_a[current_a != 0]), 90))
+    signs = np.sign(current_a[rows])
+    # A run goes on over a short pause.
+    edges = np.flatnonzero((np.diff(signs) != 0) | (np.diff(rows) > _MIN_RUN_ROWS)) + 1
+    starts, ends = np.append(0, edges), np.append(edges, len(rows))
+    long = ends - starts >= min(_MIN_RUN_ROWS, (ends - starts).max())
+    level_v = max(float(np.median(np.abs(voltage_v))), 1e-9)
+    changes = []
+    for start, end in zip(starts[long], ends[long], strict=True):
+        run_v = voltage_v[rows[start:end]]
+        edge = max(1, min(5, len(run_v) // 4))
+        # From the rest before it, if there is one: the first jump tells as much as the slope.
+        opening_v = voltage_v[rows[start] - 1] if start == 0 and rows[0] else np.median(run_v[:edge])
+        changes.append((np.median(run_v[-edge:]) - opening_v) / level_v)
+    return np.array(changes), signs[starts[long]]
