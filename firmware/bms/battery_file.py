@@ -38,6 +38,10 @@ def fill(battery: "Battery", values: "Any") -> None:
         from bms.gauge_file import check
 
         check(battery)
+    if battery.residual:
+        from bms.residual_file import check as check_residual
+
+        check_residual(battery)
     if battery.eis:
         from eis.checks import check_battery
 

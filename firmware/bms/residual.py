@@ -1,30 +1,11 @@
 """Residual capacity of a lead-acid battery under a chopped load, by the five estimators of Jeong et al."""
 
-from bms.counter import Counter
-from bms.fields import Fields
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from bms.battery import Battery
-
 ESTIMATORS = ("voltage", "counting", "resistance", "kawamura", "kawamura_temperature")
-_COEFFICIENTS = {"voltage": 2, "resistance": 3, "kawamura": 4}
 _SLOPE_POINTS = 3
-
-
-def check(battery: "Battery") -> None:
-    """Raise ValueError, naming the field, if the battery file's "residual" section is unsound."""
-    section = Fields(battery.residual, "residual.")
-    section.number("full_ah", battery.capacity_ah / 20, battery.capacity_ah * 2, battery.capacity_ah)
-    for key, count in _COEFFICIENTS.items():
-        values = section.take(key, list, [0] * count)
-        if len(values) != count:
-            raise section.refuse(key, "must be a list of %d numbers" % count)
-        for value in values:
-            section.within(key, value, -1e12, 1e12)
-    section.finish()
 
 
 def estimate(fitted: "dict[str, Any]", point: "dict[str, Any]", start_ah: float) -> "dict[str, Any]":
@@ -53,10 +34,10 @@ class Points:
     A single step is some tens of millivolts, read in 50 us: its slope against charge needs the averaging.
     """
 
-    def __init__(self, capacity_ah: float) -> None:
+    def __init__(self, capacity_ah: float, drawn_ah: float = 0.0) -> None:
         self._span_ah = capacity_ah / 100
-        self._drawn = Counter()
-        self._from_ah = self._base_v = 0.0
+        self._from_ah = drawn_ah
+        self._base_v = 0.0
         self._recent: "list[tuple[float, float]]" = []
         self._clear()
 
@@ -64,19 +45,14 @@ class Points:
         self._count = 0
         self._off_v = self._step_v = self._on_a = 0.0
 
-    def count(self, mean_a: float, dt_ms: int) -> None:
-        """Count the charge that flowed, which is negative in a discharge."""
-        self._drawn.add(-mean_a, dt_ms)
-
-    def add(self, off_v: float, on_v: float, on_a: float, temp_c: "float | None") -> "dict[str, Any] | None":
-        """Take a reading of each phase, and return a point if they complete one."""
+    def add(self, to_ah: float, off_v: float, on_v: float, on_a: float, temp_c: "float | None") -> "Any":
+        """Take a reading of each phase, with the charge drawn so far. Returns a point if they complete one."""
         if not self._count:
             self._base_v = off_v  # sums of small differences stay exact in float32
         self._count += 1
         self._off_v += off_v - self._base_v
         self._step_v += on_v - off_v
         self._on_a += on_a
-        to_ah = self._drawn.ah
         if to_ah - self._from_ah < self._span_ah or self._on_a >= 0:
             return None
         drawn_ah, ohm = (self._from_ah + to_ah) / 2, self._step_v / self._on_a

@@ -27,6 +27,7 @@ class Command:
     def __init__(self) -> None:
         self.current_a = 0.0  # set-point while on; zero opens both switches
         self.limit_v = 0.0  # where the drive tapers: a ceiling in charge, a floor in discharge
+        self.ceiling_v = 0.0  # for crests that the meter averages away
         self.limited = False  # the terminals are at limit_v
         self.step = 0  # changes when a waveform must start afresh
         self.on_ms = 0  # zero for a steady output

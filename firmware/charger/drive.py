@@ -50,6 +50,7 @@ class Drive:
         self._most_a = min(getattr(battery, key), self._stage[key])
         if self.sign < 0:
             self._most_a = min(self._most_a, self._stage["max_discharge_w"] / battery.rested_v(1))
+        command.ceiling_v = battery.ceiling_v(step.level)
         self._top_v = max(step.limit_v, battery.max_v)
         if battery.chemistry == LITHIUM:
             self._top_v -= _LITHIUM_MARGIN_V * battery.cells

@@ -50,7 +50,10 @@ class FinishWatch:
             self._starved_ms = self._starved_ms + dt_ms if 2 * sample.mean_a < self._asked_a else 0
             if self._starved_ms >= _STARVED_MS:
                 self.backstop = True
-                return "Ia stopped at its ceiling, %.2f V, with only %.2f A" % (sample.voltage_v, sample.mean_a)
+                return "Ia stopped at its ceiling, %.2f V, with only %.2f A" % (
+                    sample.voltage_v,
+                    sample.mean_a,
+                )
         else:
             self._asked_a = command.current_a
             self._follow_trend(sample)

@@ -25,6 +25,7 @@ class Run:
         self.state = "checking"
         self.source: Any = None  # what a checkpoint needs to parse the program again
         self.rest_window_v = (0.0, 1000.0)  # narrowed when the run must find the battery it left
+        self.first_capacity_ah = 0.0  # what `Record capacity` compares with
         self.protection = Protection(battery, stage, program.settings["allow_overvoltage"])
         self._precheck: Any = Precheck(battery, stage, program.root.sign)
         self._drive = Drive(battery, stage)

@@ -38,7 +38,8 @@ def _head(step: "Step", words: Words) -> None:
             step.sign = -1 if drive == "discharge" else 1
             words.need("at")
             if drive in ("hold", "float"):
-                step.limit_v = words.battery.charge_v if words.take("limit") else words.quantity("V", "a voltage")[1]
+                own_v = words.battery.float_v if drive == "float" else words.battery.charge_v
+                step.limit_v = own_v if words.take("limit") else words.quantity("V", "a voltage")[1]
             else:
                 kinds = "A W ohm" if drive == "discharge" else "A W"
                 step.unit, step.level = words.quantity(kinds, "a current, C-rate or power")

@@ -20,7 +20,7 @@ _PLACES = {
 }
 _MOST_BYTES = 16_000
 _READERS = (
-    "bms.battery_file bms.fields bms.gauge_file eis.checks hw.board_check "
+    "bms.battery_file bms.fields bms.gauge_file bms.residual_file eis.checks hw.board_check "
     "charger.parser charger.sentence charger.words charger.checks"
 )
 

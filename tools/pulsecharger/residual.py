@@ -125,9 +125,10 @@ def from_log(name: str, log: Log, battery: Battery) -> list[Discharge]:
             current_a, on_v = float(log.current_a[row]), float(log.voltage_v[row])
             dt_s = float(log.time_s[row] - log.time_s[row - 1])
             temp_c = np.nan if log.temperature_c is None else float(log.temperature_c[row])
-            averager.count(current_a, round(dt_s * 1000))
             total_ah -= current_a * dt_s / 3600
-            point = averager.add(on_v - current_a * ohm, on_v, current_a, None if np.isnan(temp_c) else temp_c)
+            point = averager.add(
+                total_ah, on_v - current_a * ohm, on_v, current_a, None if np.isnan(temp_c) else temp_c
+            )
             if point:
                 points.append(point | {"ohm_per_ah": 0.0})
         if _is_whole(points, battery):
@@ -171,4 +172,6 @@ def fit(discharges: list[Discharge]) -> dict[str, Any]:
 def errors_ah(section: dict[str, Any], discharge: Discharge) -> dict[str, np.ndarray]:
     """Estimate minus truth at each point, for each estimator; NaN where it gives no answer."""
     each = [estimate(section, point, section["full_ah"]) for point in discharge.points]
-    return {name: np.array([one[name] for one in each], dtype=float) - discharge.left_ah for name in ESTIMATORS}
+    return {
+        name: np.array([one[name] for one in each], dtype=float) - discharge.left_ah for name in ESTIMATORS
+    }

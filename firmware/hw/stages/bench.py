@@ -60,7 +60,7 @@ class Stage:
         elif command.chop_hz:
             from hw.chopper import Chopper
 
-            self._wave = Chopper(hw)
+            self._wave = Chopper(hw, self._ratings["lag_ms"])
         if self._wave:
             self._wave.start(command, sample)
         else:

@@ -1,0 +1,91 @@
+"""A chopped discharge. Hardware PWM makes the edges, and single conversions are started from them."""
+
+from time import sleep_us, ticks_diff, ticks_us
+
+from machine import PWM, Pin, time_pulse_us
+
+from bms.faults import Fault
+from bms.sample import EDGE, ON
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bms.sample import Command, Sample
+
+_WAKE_US = 60  # the meter sleeps between single conversions
+_TRIES = 3
+_MOST_MISSED = 4
+
+
+class Chopper:
+    """Switches the discharge gate on for half of each period, and reads both phases at every tick."""
+
+    def __init__(self, hw: "Any", lag_ms: float) -> None:
+        self._hw = hw
+        self._lag_ms = lag_ms
+        self._pwm: Any = None
+        self._hz = self._missed = 0
+
+    def start(self, command: "Command", sample: "Sample") -> None:
+        """Begin chopping."""
+        self._hz = command.chop_hz
+        self._pwm = PWM(self._hw.discharge, freq=self._hz, duty_u16=32768)
+
+    def stop(self) -> None:
+        """Open the gate. PWM freezes as it is, so the pin is made again."""
+        pwm, self._pwm = self._pwm, None
+        if pwm:
+            pwm.deinit()
+        Pin(self._hw.pins["discharge"], Pin.OUT, value=0)
+
+    def hold(self, held: bool) -> None:
+        """PWM runs on through a stall, so there is nothing to hold."""
+
+    def wait_ms(self, tick_ms: int) -> int:
+        """Any moment suits."""
+        return tick_ms
+
+    def measure(self, sample: "Sample") -> None:
+        """Read the off phase and the on phase. This takes about three periods."""
+        meter = self._hw.meter
+        try:
+            locked = self._read(0)
+            off_v = meter.voltage_v
+            locked = locked and self._read(1)
+        finally:
+            meter.chip.convert(meter.chip.FAST)  # ALERT sees only what is converted
+        self._missed = 0 if locked else self._missed + 1
+        if self._missed > _MOST_MISSED:
+            raise Fault("chopper", "no reading fits into a phase at %d Hz. Try a lower frequency", self._hz)
+        sample.phase = ON if locked else EDGE
+        sample.voltage_v = meter.voltage_v
+        sample.current_a = meter.current_a
+        if locked:
+            duty = 0.5 - self._lag_ms * self._hz / 1000
+            sample.off_v = off_v
+            sample.on_v = meter.voltage_v
+            sample.on_a = meter.current_a
+            sample.mean_a = meter.current_a * duty
+            sample.mean_v = off_v + (meter.voltage_v - off_v) * duty
+
+    def _read(self, level: int) -> bool:
+        """Convert once while the gate is at `level`. False if something kept delaying that past the next edge."""
+        meter, gate = self._hw.meter, self._hw.discharge
+        chip = meter.chip
+        period_us = 1_000_000 // self._hz
+        busy_us = chip.ONCE[1] + _WAKE_US
+        pause_us = max(0, period_us // 4 - 250)  # a long phase is read near its middle
+        for _ in range(_TRIES):
+            if time_pulse_us(gate, 1 - level, 2 * period_us) < 0:  # returns as the other phase ends
+                break
+            edge_us = ticks_us()
+            if pause_us:
+                sleep_us(pause_us)
+            chip.convert(chip.ONCE)
+            sleep_us(busy_us)
+            if gate.value() == level and ticks_diff(ticks_us(), edge_us) < period_us:
+                meter.read()
+                return True
+        meter.read()
+        return False

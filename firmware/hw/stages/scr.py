@@ -1,0 +1,154 @@
+"""The SCR stage: rectified mains, fired late in each half-cycle, and a linear sink to discharge."""
+
+from math import pi
+
+from machine import PWM, Pin
+
+from bms.faults import Fault
+from bms.sample import EDGE, ON
+from hw.stages.scr_angle import Rectifier
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bms.sample import Command, Sample
+
+_HALF_50_US, _HALF_60_US = 10_000, 8333
+_POLL_MS = 50  # enough crossings to judge
+_CLEAR_US = 520  # a gate must be over before the next crossing may come
+_MOST_UNLOCKED = 5  # polls; each is forgiven after a hundred good ones
+_SLOPE_MS = 1500  # into a charge: the current has risen, and the battery has hardly polarised
+
+
+class Stage:
+    """Carries out Commands. Currents and voltages are means over whole half-cycles."""
+
+    def __init__(self, hw: "Any", ratings: "dict[str, Any]") -> None:
+        self._hw = hw
+        self._ratings = ratings
+        self._lead = ratings["zero_cross_lead_deg"] / 180
+        self._rectifier = Rectifier(ratings)
+        module = "hw.stages.scr_pio" if hw.mcu == "rp2040" else "hw.stages.scr_rmt"
+        self._make_firing = __import__(module, None, None, ("Firing",)).Firing
+        self._firing: Any = None
+        self._pwm: Any = None
+        self._sign = self._step = self._poll_ms = self._age_ms = 0
+        self._nominal_us = _HALF_50_US
+        self._period_us = 0  # zero until the crossings are trusted
+        self._found = False
+        self._unlocked = self._start_v = self._start_a = self._room_v = self._battery_ohm = 0.0
+        hw.meter.chip.mode = hw.meter.chip.MAINS
+
+    def arm(self, top_v: float, charge_a: float, discharge_a: float) -> None:
+        """Set the limits at which ALERT cuts the output. It sees crests, so the currents are theirs."""
+        self._hw.meter.chip.set_alert(top_v, self._ratings["peak_a"], 2 * discharge_a)
+        self._rectifier.forget()
+        self._unlocked = self._battery_ohm = 0.0
+        self._found = False
+
+    def apply(self, command: "Command", sample: "Sample") -> None:
+        """Make the output follow `command`."""
+        hw = self._hw
+        current_a = command.current_a
+        sign = 1 if current_a > 0 else -1 if current_a < 0 else 0
+        anew = sign != self._sign or (sign < 0 and command.step != self._step)
+        self._step = command.step
+        if anew:
+            self.off()
+        height_a = max(0.0, -current_a) * (2 if command.chop_hz else 1)
+        hw.dac.write(min(4095, int(height_a * 4096 / self._ratings["full_scale_a"] + 0.5)))
+        if anew and sign:
+            self._sign = sign
+            self._start(command, sample)
+        if self._period_us:
+            self._room_v = max(0.0, command.ceiling_v - command.limit_v)
+            self._fire(current_a, sample.mean_v)
+
+    def _start(self, command: "Command", sample: "Sample") -> None:
+        hw = self._hw
+        if self._sign > 0:
+            self._firing = self._make_firing(hw.pins["zero_cross"], hw.pins["scr_gate"])
+            self._firing.listen(self._nominal_us)
+            hw.charge.value(1)  # the interlock passes gate pulses only with this high
+            self._poll_ms = self._age_ms = 0
+            self._start_v, self._start_a = sample.mean_v, sample.mean_a
+        elif command.chop_hz:
+            self._pwm = PWM(hw.discharge, freq=command.chop_hz, duty_u16=32768)
+        else:
+            hw.discharge.value(1)
+
+    def _fire(self, current_a: float, battery_v: float) -> None:
+        angle = self._rectifier.angle(current_a, battery_v)
+        delay_us = int((angle / pi + self._lead) * self._period_us)
+        if not angle or delay_us > self._nominal_us - _CLEAR_US:
+            delay_us = 0
+            self._rectifier.idle()
+        self._firing.fire(delay_us)
+
+    def off(self) -> None:
+        """Fire no more, and open the sink. This must work with the I2C bus dead."""
+        firing, self._firing = self._firing, None
+        pwm, self._pwm = self._pwm, None
+        self._sign = self._period_us = 0
+        self._hw.charge.value(0)
+        if firing:
+            firing.close()
+        if pwm:
+            pwm.deinit()
+            Pin(self._hw.pins["discharge"], Pin.OUT, value=0)
+        self._hw.discharge.value(0)
+        self._rectifier.idle()
+
+    def hold(self, held: bool) -> None:
+        """A stall cannot lengthen a pulse: each ends with its half-cycle."""
+
+    def wait_ms(self, tick_ms: int) -> int:
+        """Every reading is a mean, so any moment suits."""
+        return tick_ms
+
+    def measure(self, sample: "Sample") -> None:
+        """Fill in the electrical part of `sample`. Raises Fault if the crossings cannot be trusted."""
+        meter = self._hw.meter
+        meter.read()
+        sample.phase = ON
+        sample.voltage_v = sample.mean_v = sample.on_v = sample.off_v = meter.voltage_v
+        sample.current_a = sample.mean_a = sample.on_a = meter.current_a
+        if not self._firing:
+            return
+        was_firing = self._period_us
+        self._poll_ms += sample.dt_ms
+        if self._poll_ms >= _POLL_MS:
+            self._poll_ms = 0
+            self._poll()
+        if was_firing and self._period_us:
+            self._rectifier.learn(meter.current_a, sample.dt_ms)
+            self._mind_crests(sample)
+        else:
+            sample.phase = EDGE
+
+    def _poll(self) -> None:
+        self._period_us = self._firing.poll()
+        if self._period_us:
+            self._found = True
+            self._unlocked = max(0.0, self._unlocked - 0.01)
+            return
+        # The firing has halted by itself. A lone spike is not worth the end of a 20 h run, so listen again.
+        self._unlocked += 1
+        if self._unlocked >= _MOST_UNLOCKED:
+            raise Fault("mains", "the zero-crossings are lost, noisy or not at 50 or 60 Hz")
+        if not self._found:
+            self._nominal_us = _HALF_50_US + _HALF_60_US - self._nominal_us
+        self._rectifier.forget()
+        self._firing.listen(self._nominal_us)
+
+    def _mind_crests(self, sample: "Sample") -> None:
+        """The meter averages the crests away, so they are worked out from the battery's answer to the start."""
+        if self._age_ms < _SLOPE_MS:
+            self._age_ms += sample.dt_ms
+            rise_a = sample.mean_a - self._start_a
+            if rise_a > self._ratings["full_scale_a"] / 100:
+                self._battery_ohm = max(0.0, (sample.mean_v - self._start_v) / rise_a)
+        above_v = (self._rectifier.crest_a - sample.mean_a) * self._battery_ohm
+        # Crests that reach the ceiling then count as a mean that has reached its limit.
+        sample.voltage_v += max(0.0, above_v - self._room_v)

@@ -1,0 +1,38 @@
+"""The `Record capacity` step: report the latest discharge, and its change since the run's first."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+async def run(app: "Any", step: "Any") -> None:
+    """Emit one `capacity` event. Its message also becomes the run's reason for ending."""
+    this_run, battery = app.run, app.battery
+    capacity_ah, seconds = this_run.engine.last_discharge
+    if capacity_ah <= 0:
+        app.announce("warning", message="line %d has no discharge to record" % step.line)
+        return
+    rated_ah = battery.gauge.get("test_ah", battery.capacity_ah)
+    soh = capacity_ah / rated_ah
+    message = "%.4g Ah in %.2f h, %.0f%% of the rated %.4g Ah" % (
+        capacity_ah,
+        seconds / 3600,
+        100 * soh,
+        rated_ah,
+    )
+    change_ah = None
+    if this_run.first_capacity_ah:
+        change_ah = capacity_ah - this_run.first_capacity_ah
+        message += "; %+.2f Ah (%+.1f points) since the first test" % (change_ah, 100 * change_ah / rated_ah)
+    else:
+        this_run.first_capacity_ah = capacity_ah
+    this_run.engine.reason = message
+    app.announce(
+        "capacity",
+        capacity_ah=capacity_ah,
+        duration_s=round(seconds),
+        soh=soh,
+        change_ah=change_ah,
+        temp_c=app.temp_c(),
+        message=message,
+    )
