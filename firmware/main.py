@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _SECOND_KEY_MS = 500
+app: App
 
 
 def load_board() -> "dict[str, Any]":
@@ -31,10 +32,18 @@ def load_board() -> "dict[str, Any]":
 
 async def network(app: App) -> None:
     """MQTT, on a board that has been provisioned."""
-    if "mqtt" in app.settings:
-        from link import mqtt
+    if app.link:
+        await app.link.run()
 
-        await mqtt.run(app)
+
+def start_radio(app: App) -> None:
+    """This blocks, so it comes before the tasks, one of which may resume a run."""
+    from link.mqtt.setup import attach
+
+    try:
+        attach(app)
+    except ValueError as error:
+        app.say("WARNING: %s" % error)
 
 
 def serve(app: App) -> None:
@@ -52,6 +61,8 @@ def serve(app: App) -> None:
     console.print("pulsecharger on %s, %s stage. help() lists the commands." % (app.board["name"], app.board["stage"]))
     if app.blocked:
         console.print("WARNING: " + app.blocked)
+    if "mqtt" in app.settings:
+        start_radio(app)
     while True:
         try:
             asyncio.run(tasks.run())
@@ -73,6 +84,7 @@ def serve(app: App) -> None:
 
 def main() -> None:
     """Start the charger, or say why the board file prevents it."""
+    global app  # left for MicroPython's own prompt, after Ctrl-C
     try:
         board = load_board()
     except (OSError, ValueError) as error:
@@ -81,7 +93,8 @@ def main() -> None:
     library.unload()
     hw = Hardware(board)
     try:
-        serve(App(board, hw))
+        app = App(board, hw)
+        serve(app)
     except KeyboardInterrupt:
         pass
     finally:

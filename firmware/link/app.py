@@ -21,6 +21,8 @@ class App(Control):
         super().__init__(board, hw, {})
         self.say: Any = print  # the console puts its own in place
         self.console: Any = None
+        self.stalling: Any = None  # Tasks.stalling
+        self.link: Any = None  # to the MQTT broker
         self.blocked = ""  # why no run may start, until the user has dealt with it
         self._choice: Any = None
         self._listeners: list[Any] = []

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 COMMANDS = {
     "link.prompt": "help status batteries battery programs show charge discharge cycle run pause resume "
     "clear watch wait stream gauge reset_settings",
+    "link.mqtt.setup": "provision remote network",
     "link.bringup": "calibrate test_output",
     "store.commands": "records forget",
 }
@@ -54,6 +55,7 @@ class Console:
         self._returned = False
         self._escape = 0
         self._overflow = False
+        self._secret = False
         self.names: dict[str, Any] = {"app": app, "print": self.print, "stop": self.stop}
         for module, names in COMMANDS.items():
             for name in names.split():
@@ -75,7 +77,21 @@ class Console:
     def print(self, *values: "Any", sep: str = " ", end: str = "\n") -> None:
         """Like print. While a line is being typed, the text goes above it."""
         text = sep.join([str(value) for value in values]) + end
-        self.write("\r\x1b[K" + text + self._prompt + self._typed() if self._prompt else text)
+        typed = "" if self._secret else self._typed()
+        self.write("\r\x1b[K" + text + self._prompt + typed if self._prompt else text)
+
+    async def ask_secret(self, question: str) -> str:
+        """Read a line that is neither echoed nor remembered."""
+        line = await self._read_line(question, True)
+        self._line = bytearray()
+        if self._overflow:
+            self._overflow = False
+            raise ValueError("that is too long, or it is not text")
+        return line
+
+    def forget(self) -> None:
+        """Take the last line out of the history."""
+        self._last = b""
 
     def _typed(self) -> str:
         try:
@@ -140,10 +156,11 @@ class Console:
             self.print("Refused: %s." % error)
         except (Exception, SystemExit) as error:
             self.print("%s: %s. help() lists the commands." % (type(error).__name__, error))
-        library.unload("link.prompt")
+        library.unload("link.prompt link.mqtt.setup link.mqtt.settings bms.fields")
 
-    async def _read_line(self, prompt: str) -> str:
+    async def _read_line(self, prompt: str, secret: bool = False) -> str:
         self._line = bytearray()
+        self._secret = secret
         self._prompt = prompt
         self.write(prompt)
         idle_ms = 0
@@ -156,7 +173,7 @@ class Console:
                 if self._edit(byte):
                     self._prompt = ""
                     self.write("\n")
-                    self._last = bytes(self._line) or self._last
+                    self._last = not secret and bytes(self._line) or self._last
                     self._overflow = self._overflow or self._typed().encode() != self._line
                     await asyncio.sleep_ms(0)
                     return self._typed()
@@ -187,6 +204,6 @@ class Console:
             self._overflow = True
         elif byte >= 32 or byte == 9:
             self._line.append(byte)
-            if byte < 128:
+            if byte < 128 and not self._secret:
                 self.write(chr(byte))
         return False

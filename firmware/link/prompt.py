@@ -158,6 +158,9 @@ def gauge(app: "App", mode: "str | None" = None) -> str:
 def reset_settings(app: "App") -> str:
     """Forget the settings. The calibration stays."""
     app.need_idle()
+    if app.link:
+        app.link.close()
+    files.remove("secrets")
     files.remove("settings")
     app.load()
     return "The settings are back to their defaults."

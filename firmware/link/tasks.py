@@ -2,7 +2,7 @@
 
 import asyncio
 import sys
-from time import ticks_diff, ticks_ms
+from time import ticks_add, ticks_diff, ticks_ms
 
 from bms.faults import Fault
 from charger.steps import JOBS
@@ -29,6 +29,7 @@ class Tasks:
         self._job: Any = None
         self._job_for: Any = None
         self.guard = Timer(app.hw.mcu, GUARD_TIMER, self._look_for_hang, False)
+        app.stalling = self.stalling
 
     async def run(self) -> None:
         """Never returns."""
@@ -40,6 +41,26 @@ class Tasks:
             asyncio.create_task(self._supervise(name, service))
         asyncio.create_task(self._supervise("events", self._events))
         await self._supervise("control", self._control)
+
+    def stalling(self, work: "Any") -> "Any":
+        """Call `work`, which may hold the processor for seconds, with the output off and the run's clock stopped."""
+        app = self._app
+        pausing = app.state() == "running" and app.run.engine.step.drive != "rest"
+        if pausing:
+            app.pause()
+        app.hw.off()
+        self.guard.stop()
+        app.hw.watchdog.release()
+        began_ms = ticks_ms()
+        try:
+            return work()
+        finally:
+            self._ticked_ms = ticks_add(self._ticked_ms, ticks_diff(ticks_ms(), began_ms))
+            self.guard.start(2 * app.board["tick_ms"], True)
+            if app.run:
+                app.hw.watchdog.arm()
+            if pausing:
+                app.resume()
 
     def _crashed(self, name: str, error: Exception) -> None:
         self._app.hw.off()

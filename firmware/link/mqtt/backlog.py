@@ -92,6 +92,8 @@ class Backlog:
                 record["dt_ms"] = total_ms
             unsent = sum([block.cost for block in self._blocks if block.end > self.delivered + 1])
             spare = CAPACITY - unsent
+            if spare < 2 * _BLOCK and not record.get("run"):
+                return  # an idle board's readings must not push out the run before them
             wanted_ms = max(self._sample_ms, 60000 if spare < _BLOCK else 10000 if spare < 2 * _BLOCK else 0)
             if wanted_ms > 1000 and record["dt_ms"] + 500 < wanted_ms:
                 self._mean = record

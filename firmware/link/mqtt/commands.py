@@ -3,6 +3,7 @@
 import json
 import os
 
+from link import library
 from link.strict import dumps
 
 TYPE_CHECKING = False
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 MAX_BYTES = 512
 _PER_SECOND = 5
+_STOPPED = "stopped over MQTT"
 _GUARDED = ("start", "select", "resume", "clear")
 
 
@@ -56,11 +58,13 @@ class Commands:
             for key in ("id", "cmd"):
                 if _text(command.get(key), 40):
                     reply[key] = command[key]
-            if answered or reply["cmd"] == "stop":
+            if answered:
                 self._obey(reply["cmd"], command)
                 reply["ok"] = True
-        except (ValueError, OSError) as error:
-            reply["error"] = str(error)
+            elif reply["cmd"] == "stop":
+                self._app.stop(_STOPPED)
+        except Exception as error:
+            reply["error"] = (str(error) or type(error).__name__)[:400]
         if answered:
             self._count += 1
             self.replies.append(dumps(reply))
@@ -68,9 +72,12 @@ class Commands:
 
     def _obey(self, word: "str | None", command: dict) -> None:
         app = self._app
-        if word == "stop" or word == "pause":
+        if word == "stop":
+            app.stop(_STOPPED)
             self.renew()
-            getattr(app, word)()
+        elif word == "pause":
+            app.pause()
+            self.renew()
         elif word == "status":
             self.changed = True
         elif word == "resend":
@@ -105,20 +112,22 @@ class Commands:
                 raise ValueError("known fields: id, cmd, ticket, battery, program, settings")
         program, battery = command.get("program"), command.get("battery")
         settings = command.get("settings", {})
-        if start and not _name(program):
+        app = self._app
+        app.need_idle()  # before any file is read, which a run has no time for
+        if start and program not in library.names("program"):
             raise ValueError("program: must be the name of one on the charger")
-        if not (_name(battery) or start and battery is None):
+        if not (start and battery is None or battery in library.names("battery")):
             raise ValueError("battery: must be the name of one on the charger")
         if not isinstance(settings, dict):
             raise ValueError("settings: must be an object")
         for key, value in settings.items():
             plain = type(value) in (int, float) and -1e9 < value < 1e9 or type(value) is bool
-            if not (_name(key) and (plain or _text(value, 40))):
+            if not (_text(key, 40) and (plain or _text(value, 40))):
                 raise ValueError("settings: each must be a number or one short line")
-        if battery is not None and (not start or battery != self._app.settings.get("battery")):
-            self._app.select(battery)
+        if battery is not None:
+            app.select(battery)
         if start:
-            self._app.start(program, settings, remote=True)
+            app.start(program, settings, remote=True)
 
 
 def _decode(payload: "bytes | None") -> dict:
@@ -138,8 +147,3 @@ def _decode(payload: "bytes | None") -> dict:
 def _text(value: "Any", longest: int) -> bool:
     """Printable ASCII only: JSON's escapes can spell things that are not UTF-8, which a reply would echo."""
     return isinstance(value, str) and 0 < len(value) <= longest and min(value) >= " " and max(value) <= "~"
-
-
-def _name(value: "Any") -> bool:
-    """Not a path, nor a program's text."""
-    return _text(value, 60) and "/" not in value and "\\" not in value and value[0] != "."

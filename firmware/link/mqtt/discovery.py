@@ -35,7 +35,11 @@ def configs(base: str, charger: str, name: str, expire_s: int) -> "Any":
         value = "value_json." + key
         if unit == "%":
             value = "none if %s is none else %s * 100" % (value, value)
-        entity: dict[str, Any] = {"stat_t": base + "status", "val_tpl": "{{ %s }}" % value, "exp_aft": expire_s}
+        entity: dict[str, Any] = {
+            "stat_t": base + "status",
+            "val_tpl": "{{ %s }}" % value,
+            "exp_aft": expire_s,
+        }
         if unit:
             entity["unit_of_meas"] = unit
             entity["stat_cla"] = "measurement"

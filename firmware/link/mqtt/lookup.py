@@ -50,7 +50,7 @@ async def _ask(where: "Any", query: bytes, at: int, echo: bytes, wait_ms: int) -
         for turn in range(wait_ms // 100):
             if turn % 20 == 0:
                 sock.sendto(query, socket.getaddrinfo(*where)[0][-1])
-            await asyncio.sleep(0.1)
+            await asyncio.sleep_ms(100)
             try:
                 reply = sock.recv(512)
             except OSError:

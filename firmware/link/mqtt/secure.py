@@ -1,47 +1,51 @@
 """TLS, always with the broker's certificate checked.
 
-The handshake's arithmetic is done in C calls that can take seconds and cannot be split, so they are made
-with the outputs off, and only when the broker has sent something to work on.
+The handshake's arithmetic is done in C calls that can take seconds and cannot be split. So they are made
+with the output off, and only when the broker has sent something to work on.
 """
 
+import asyncio
 import select
-import time
 from binascii import a2b_base64
+from time import ticks_diff, ticks_ms
 
 import tls
 
+from charger.steps import JOBS
 from hw.wifi import advance_calendar
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_RETRY_IN_RUN_MS = 300_000
+    from link.app import App
+
+_PAUSE_EVERY_MS = 300_000
+_LONG_REST_MS = 30_000
 
 
 class Tls:
     """The trusted certificate, and then the stream of one connection at a time."""
 
-    def __init__(self, app: "Any", settings: dict, ca_base64: str) -> None:
-        if not ca_base64:
-            raise ValueError("TLS needs the certificate of the broker's authority: provision again")
+    def __init__(self, app: "App", settings: "dict[str, Any]", ca_base64: str) -> None:
         self._app = app
         self._settings = settings
         self._context = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
         self._context.verify_mode = tls.CERT_REQUIRED
-        self._context.load_verify_locations(a2b_base64(ca_base64))
-        self._stalled_ms: int | None = None
+        try:
+            self._context.load_verify_locations(a2b_base64(ca_base64))
+        except (ValueError, OSError):
+            raise ValueError("the CA certificate is missing or unreadable; provision again")
+        self._paused_ms: int | None = None
         self._stream: Any = None
+        self._poll: Any = None  # only during the handshake
 
     async def prepare(self, address: "Any") -> None:
-        """Set the calendar. Raises OSError if a handshake would now disturb a run too much."""
+        """Wait until a handshake would be harmless, and set the calendar."""
         settings = self._settings
-        if self._stalled_ms is not None:
-            since_ms = time.ticks_diff(time.ticks_ms(), self._stalled_ms)  # type: ignore[attr-defined]
-            if self._running() and 0 <= since_ms < _RETRY_IN_RUN_MS:
-                raise OSError("during a run, TLS is tried once in five minutes")
-            self._stalled_ms = None
-        self._check_allowed()
+        while not (self._quiet() or self._may_pause() and not self._paused_lately()):
+            self._app.link.report("not connected: TLS waits for a rest, a pause or the end of the run")
+            await asyncio.sleep_ms(1000)
         advance_calendar(settings["provisioned"])
         if settings["time_server"]:
             from link.mqtt.lookup import unix_time
@@ -51,33 +55,29 @@ class Tls:
             except OSError:
                 pass  # the date of provisioning may well do
 
-    def wrap(self, sock: "Any") -> "Tls":
-        """Take over a connecting socket."""
+    def wrap(self, sock: "Any", poll: "Any") -> "Tls":
+        """Take over a connected socket, and the poll that waits until it is writable."""
         name = self._settings["broker"]
         self._stream = self._context.wrap_socket(sock, server_hostname=name, do_handshake_on_connect=False)
         self._sock = sock
-        self._poll: Any = select.poll()  # None once the handshake is done
-        self._poll.register(sock, select.POLLOUT)
-        self._greeted = False
+        self._poll = poll
         return self
 
     def write(self, data: bytes) -> "int | None":
         """Like a socket's. The first write drives the handshake."""
         if not self._poll:
             return self._stream.write(data)
-        ready = self._poll.poll(0)
-        if not ready:
+        if not self._poll.poll(0):
             return None
-        if ready[0][1] & (select.POLLERR | select.POLLHUP):
-            raise OSError("the broker refused or closed the connection")
-        self._check_allowed()
-        if not self._greeted:  # a TLS 1.2 hello costs no arithmetic
-            self._greeted = True
-            self._poll.modify(self._sock, select.POLLIN)
-            return self._stream.write(data)
-        if self._running():
-            self._stalled_ms = time.ticks_ms()  # type: ignore[attr-defined]
-        count = self._app.stalling(lambda: self._stream.write(data))
+        if not self._quiet():
+            if not self._may_pause():
+                raise OSError("a run cut the TLS handshake short")
+            self._paused_ms = ticks_ms()
+        self._poll.modify(self._sock, select.POLLIN)
+        try:
+            count = self._app.stalling(lambda: self._stream.write(data))
+        except (ValueError, OSError) as error:
+            raise OSError("TLS failed: " + " ".join(str(error).split()))
         if count:
             self._poll = None
         return count
@@ -87,16 +87,27 @@ class Tls:
         return None if self._poll else self._stream.read(count)
 
     def close(self) -> None:
-        """Close the connection and free its buffers."""
-        stream, self._stream = self._stream, None
-        try:
+        """Free the connection's buffers."""
+        stream, self._stream, self._poll = self._stream, None, None
+        if stream:
             stream.close()
-        finally:
-            self._sock.close()  # after a failed handshake the stream no longer owns it
 
-    def _running(self) -> bool:
-        return self._app.state in ("checking", "running")
+    def _quiet(self) -> bool:
+        """Whether the output is off, and will be for a while."""
+        run = self._app.run
+        if not run or run.state == "paused":
+            return True
+        if run.state != "running" or run.engine.step.drive != "rest":
+            return False
+        left_ms = run.engine.left_ms()
+        return left_ms is None or left_ms > _LONG_REST_MS
 
-    def _check_allowed(self) -> None:
-        if self._running() and not self._settings["tls_in_run"]:
-            raise OSError("TLS waits until the run is paused or over")
+    def _may_pause(self) -> bool:
+        """A pre-check or a measurement would be spoilt by a pause."""
+        run = self._app.run
+        step = run.engine.step
+        spoilt = run.state != "running" or step.drive == "probe" or (step.shape or step.drive) in JOBS
+        return self._settings["tls_pauses_run"] and not spoilt
+
+    def _paused_lately(self) -> bool:
+        return self._paused_ms is not None and 0 <= ticks_diff(ticks_ms(), self._paused_ms) < _PAUSE_EVERY_MS

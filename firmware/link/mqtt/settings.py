@@ -6,10 +6,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-SECRETS = "secrets"  # the store's name for the Wi-Fi and broker logins
 
-
-def checked(section: "Any") -> dict:
+def checked(section: "Any") -> "dict[str, Any]":
     """The section with every default filled in. Raises ValueError, naming the field."""
     fields = Fields(section)
     tls = fields.take("tls", bool, False)
@@ -19,7 +17,7 @@ def checked(section: "Any") -> dict:
         "id": _word(fields, "id", "-_", 32) if fields.has("id") else "",
         "name": fields.take("name", str, ""),
         "tls": tls,
-        "tls_in_run": fields.take("tls_in_run", bool, True),
+        "tls_pauses_run": fields.take("tls_pauses_run", bool, False),
         "time_server": _word(fields, "time_server", ".-_", 100) if fields.has("time_server") else "",
         "provisioned": fields.number("provisioned", 0, 1 << 33, 0, int),
         "remote_start": fields.take("remote_start", bool, False),
@@ -31,6 +29,9 @@ def checked(section: "Any") -> dict:
     fields.finish()
     if len(settings["name"]) > 60 or min(settings["name"] + " ") < " ":
         raise fields.refuse("name", "must be at most 60 printable characters")
+    if tls and not (settings["provisioned"] or settings["time_server"]):
+        raise fields.refuse("tls", "needs the date: give time_server, or provisioned as Unix time")
+    settings["place"] = "mqtt%s://%s:%d" % ("s" if tls else "", settings["broker"], settings["port"])
     return settings
 
 

@@ -50,6 +50,13 @@ class Wire:
             size += entry[1]
         return size <= WINDOW or not self.flight
 
+    def first_unanswered(self, seq: int) -> int:
+        """The lowest record number in flight, or `seq` if that is lower."""
+        for entry in self.flight:
+            if 0 < entry[2] < seq:
+                seq = entry[2]
+        return seq
+
     def publish(self, topic: bytes, payload: bytes, retain: bool = False, seq: int = 0) -> None:
         """Send at QoS 1. The message stays in `flight` until the broker acknowledges it."""
         self._send(seq, self._client.publish, topic, payload, retain, 1)

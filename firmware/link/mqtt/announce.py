@@ -1,0 +1,76 @@
+"""What the charger is and offers: the retained messages of each new connection."""
+
+import json
+
+from bms.chemistry import VOLTAGES
+from link import library
+from link.strict import dumps
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from link.mqtt.link import Link
+
+
+def announce(link: "Link") -> "Any":
+    """Yield (topic, JSON), reading one file at most for each."""
+    settings, base = link.settings, link.base
+    name = settings["name"] or settings["id"]
+    batteries, programs = _names("battery"), _names("program")
+    board = link.app.board["name"]
+    info = {"name": name, "board": board, "boot": link.boot, "batteries": batteries, "programs": programs}
+    yield base + "info", dumps(info)
+    for kind, names, describe in (("battery", batteries, _battery), ("program", programs, _program)):
+        for each in names:
+            try:
+                about = describe(library.text(kind, each))
+            except (ValueError, MemoryError):
+                about = {}  # choosing it will say what is wrong
+            yield "%s%s/%s" % (base, kind, each), dumps(about)
+    if settings["discovery"]:
+        from link.mqtt.discovery import configs
+
+        yield from configs(base, settings["id"], name, 2 * settings["status_s"] + settings["keepalive_s"])
+
+
+def _names(kind: str) -> "list[str]":
+    """A broker hangs up on a client that publishes to a wildcard, or to a control character."""
+    return [
+        name
+        for name in library.names(kind)
+        if name and "+" not in name and "#" not in name and min(name) >= " " and "\x7f" not in name
+    ]
+
+
+def _battery(text: str) -> "dict[str, Any]":
+    fields = json.loads(text)
+    if not isinstance(fields, dict):
+        return {}
+    return {
+        "type": fields.get("type"),
+        "cells": fields.get("cells", 1),
+        "capacity_ah": fields.get("capacity_ah"),
+    }
+
+
+def _program(text: str) -> "dict[str, Any]":
+    """Its first comment and its For and Set lines. The parser would need a battery, and far more time."""
+    about: dict[str, Any] = {"about": "", "for": [], "settings": {}}
+    if text.startswith("#"):
+        about["about"] = text.split("\n", 1)[0][1:].strip()[:250]
+    for line in text.split("\n"):
+        word = line.lstrip()[:4].lower()
+        if word == "set " or word == "for ":
+            rest = line.split("#", 1)[0].strip()[4:]
+            if word == "for ":
+                about["for"] = _types(rest.lower().replace(",", " ").split())
+            else:
+                key, _, value = rest.partition("=")
+                about["settings"][key.strip().lower()] = value.strip()
+    return about
+
+
+def _types(words: "list[str]") -> "list[str]":
+    """Battery types, with a chemistry standing for all of its own."""
+    return sorted([kind for kind in VOLTAGES if kind in words or VOLTAGES[kind][0] in words]) or words

@@ -1,0 +1,194 @@
+"""The link to the broker. Nothing here waits for the network, and no error gets out."""
+
+import asyncio
+import os
+from time import ticks_add, ticks_diff, ticks_ms
+
+from link import library
+from link.mqtt.backlog import Backlog
+from link.mqtt.commands import Commands
+from link.mqtt.dial import Dialler
+from link.mqtt.wire import Wire
+from link.strict import dumps
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from link.app import App
+
+_FIRST_WAIT_MS = 1000
+_LONGEST_WAIT_MS = 30_000
+_READS_A_TURN = 16
+
+
+class Link:
+    """Outlives its connections, and its task too, which Ctrl-C discards. Making one blocks."""
+
+    def __init__(self, app: "App", settings: "dict[str, Any]") -> None:
+        self.app = app
+        self.settings = settings
+        self.state = "connecting"
+        self.boot = os.urandom(4).hex()
+        self.backlog = Backlog(settings["sample_s"] * 1000)
+        self.commands = Commands(app, self.backlog, self.boot)
+        self._dialler = Dialler(app, settings)
+        self.base = "pulsecharger/v1/%s/" % settings["id"]
+        self._task: Any = None
+        self._news: Any = None
+        self._online_s: int | None = None  # when the broker accepted the present connection
+        self._sent = self._now_s = self._status_s = 0
+        self._ticks_ms = ticks_ms()
+        app.listen(self._hear)
+
+    async def run(self) -> None:
+        """Keep the charger connected to its broker, until `close`."""
+        self._task = asyncio.current_task()
+        self._hang_up()
+        wait_ms = _FIRST_WAIT_MS
+        while self.app.link is self:
+            self._online_s = None
+            try:
+                await self._serve(await self._dialler.dial())
+            except Exception as error:  # a lost link must never cost a charge, whatever the cause
+                try:
+                    self._hang_up()
+                    self.report("not connected: %s" % (str(error) or type(error).__name__))
+                except MemoryError:
+                    pass
+            if self._online_s is not None and self._clock_s() - self._online_s > 10:
+                wait_ms = _FIRST_WAIT_MS
+            # The random part keeps a room of chargers from calling all at once.
+            await asyncio.sleep_ms(wait_ms // 2 + wait_ms * os.urandom(1)[0] // 512)
+            wait_ms = min(2 * wait_ms, _LONGEST_WAIT_MS)
+
+    def close(self) -> None:
+        """End the link for good. The broker then publishes the last will."""
+        self.app.link = None
+        self.app.unlisten(self._hear)
+        if self._task:
+            self._task.cancel()
+        self._hang_up()
+
+    def _hang_up(self) -> None:
+        self._news = None
+        self.backlog.rewind(self.backlog.delivered + 1)
+        self._dialler.hang_up()
+
+    def report(self, state: str) -> None:
+        """Tell the console how the link stands, if that has changed."""
+        if state != self.state:
+            self.state = state
+            self.app.say("MQTT: " + state)
+
+    def _clock_s(self) -> int:
+        """Seconds since the link was made. Unlike ticks, they do not wrap."""
+        whole_s = ticks_diff(ticks_ms(), self._ticks_ms) // 1000
+        self._ticks_ms = ticks_add(self._ticks_ms, whole_s * 1000)
+        self._now_s += whole_s
+        return self._now_s
+
+    def _hear(self, kind: str, record: "dict[str, Any]") -> None:
+        try:
+            if kind == "start" or kind == "end":
+                self.commands.renew()
+            elif kind == "step" or kind == "fault":
+                self.commands.changed = True
+            self.backlog.add(kind, record, self._clock_s())
+        except Exception:  # above all, MemoryError
+            self.backlog.lose()
+
+    async def _serve(self, stream: "Any") -> None:
+        """One connection, up to the error that ends it."""
+        commands, backlog = self.commands, self.backlog
+        keepalive_s = self.settings["keepalive_s"]
+        name, will = "pulsecharger-" + self.settings["id"], self.base + "online"
+        wire = Wire(stream, name.encode(), will.encode(), self._dialler.secrets, keepalive_s)
+        heard_s = self._clock_s()
+        ready = state = None
+        commands.reset()
+        while True:
+            now_s = self._clock_s()
+            busy = self._take_in(wire, now_s)
+            if wire.progress or not wire.flight:
+                wire.progress, heard_s = False, now_s
+                unsent = ready[3] if ready and ready[3] else backlog.cursor
+                backlog.delivered = max(backlog.delivered, wire.first_unanswered(unsent) - 1)
+            elif now_s - heard_s > keepalive_s:
+                self._dialler.silent()
+                raise OSError("the broker does not answer")
+            if self.app.state() != state:
+                state = self.app.state()
+                commands.renew()
+            if wire.accepted and self._online_s is None:
+                self._online_s = now_s
+                wire.subscribe((self.base + "command").encode())
+                self._news = self._announce()
+                self.report("connected")
+            # One message a turn, so that the tick is never kept long.
+            if wire.accepted and not ready:
+                ready = self._next(now_s)
+                busy = busy or backlog.cursor <= backlog.newest
+            if ready and wire.room(len(ready[1])):
+                wire.publish(*ready)
+                self._sent = max(self._sent, ready[3])
+                ready, busy = None, True
+            wire.flush()
+            await asyncio.sleep_ms(10 if busy else 100)
+
+    def _take_in(self, wire: Wire, now_s: int) -> bool:
+        """Read a bounded amount, and obey one command at most. True if anything had arrived."""
+        for count in range(_READS_A_TURN):
+            message = wire.receive()
+            if not message:
+                return count > 0
+            if message is not True and self.commands.handle(message[0], message[1], now_s):
+                break
+        return True
+
+    def _announce(self) -> "Any":
+        yield self.base + "online", "online"
+        from link.mqtt.announce import announce
+
+        yield from announce(self)
+        del announce
+        library.unload("link.mqtt.announce link.mqtt.discovery")
+
+    def _next(self, now_s: int) -> "Any":
+        """The most urgent message, as (topic, payload, retain, record number or 0), or None."""
+        commands, settings = self.commands, self.settings
+        seq = 0
+        # The status doubles as the ping: the broker must acknowledge it.
+        every_s = min(settings["status_s"], settings["keepalive_s"] // 2)
+        if commands.changed or now_s - self._status_s >= every_s:
+            self._dialler.check()
+            self._status_s = now_s
+            topic, text, retain = self.base + "status", self._status(), True
+        elif commands.replies:
+            topic, text, retain = self.base + "reply", commands.replies.pop(0), False
+        elif self._news:
+            try:
+                (topic, text), retain = next(self._news), True
+            except StopIteration:
+                self._news = None
+                return None
+        elif self.backlog.cursor <= self.backlog.newest:
+            taken = self.backlog.take(now_s)
+            if not taken:
+                return None
+            seq, kind, text = taken
+            topic, text, retain = self.base + "record/" + kind, '{"boot":"%s",%s' % (self.boot, text), False
+        else:
+            commands.resending = False
+            return None
+        return topic.encode(), text.encode(), retain, seq
+
+    def _status(self) -> str:
+        status = self.app.status()
+        status["boot"] = self.boot
+        status["seq"] = self._sent
+        status["oldest"] = self.backlog.oldest
+        status["remote_start"] = self.commands.enabled()
+        status["ticket"] = self.commands.ticket
+        self.commands.changed = False
+        return dumps(status)
