@@ -101,7 +101,7 @@ def _add_days(
             readings.append(clock_s + (numbers[day_of] - numbers[min(days.values())]) * _DAY_S)
     if not readings:
         raise column.error(bad_row, "has no valid date")
-    if len(readings) == 2 and not np.array_equal(*readings, equal_nan=True):
+    if len(readings) == 2 and not np.array_equal(readings[0], readings[1], equal_nan=True):
         ordered = [times for times in readings if not (np.diff(times) < 0).any()]
         if len(ordered) != 1:
             raise column.error(max(days.values()), "has the day or the month first: give --dates dmy or mdy")

@@ -37,7 +37,7 @@ def decimal_mark(columns: Iterable[Column], given: str | None) -> str:
                     continue
                 if not _GROUPED[mark].fullmatch(found[1]):
                     return mark
-                doubtful = doubtful or ((column, row) if mark == "," else None)
+                doubtful = doubtful or ((column, int(row)) if mark == "," else None)
         if mark == "," and doubtful is None:
             return "."
     assert doubtful
