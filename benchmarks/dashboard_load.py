@@ -22,7 +22,7 @@ from pulsecharger.recording.mqtt import PREFIX
 from pulsecharger.recording.schema import connect
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "host_tests"))
-from dashboard import rig  # noqa: E402
+from dashboard import rig
 
 # Each sample's voltage spells its number. At every frame, note which have just reached the screen.
 _WATCH = """() => {
@@ -112,14 +112,23 @@ def long_run(folder: Path, browser: Any, samples: int) -> None:
     rig.store(db, [rig.status(), *rig.numbered(rig.short_run(0))])
     with contextlib.closing(connect(db)) as connection:
         connection.execute(_LONG_RUN, (samples,))
-    opened_s = []
+    opened_s: dict[str, list[float]] = {"a click on its card": [], "its address": [], "a first visit": []}
     with rig.running("dashboard", "--db", db, "--port", 0) as server:
         for _ in range(5):
             with contextlib.closing(browser.new_page()) as page:  # with an empty cache
-                page.goto(server.url + "#bench/1", wait_until="commit")
-                opened_s.append(page.wait_for_function(_PLOTTED).json_value())
+                for way in ("a first visit", "its address"):
+                    page.goto("about:blank")
+                    page.goto(server.url + "#bench/1", wait_until="commit")
+                    opened_s[way].append(page.wait_for_function(_PLOTTED).json_value())
+                page.goto(server.url)
+                page.wait_for_function("() => window.Plotly && true")
+                clicked_s = page.evaluate("document.querySelector('.card').click(), performance.now() / 1000")
+                opened_s["a click on its card"].append(
+                    page.wait_for_function(_PLOTTED).json_value() - clicked_s
+                )
     print(f"A run of {samples} samples, {db.stat().st_size / 1e6:.0f} MB")
-    print(f"  address to plot: median {np.median(opened_s):.2f} s, worst {max(opened_s):.2f} s of 5")
+    for way, times_s in opened_s.items():
+        print(f"  from {way} to the plot: median {np.median(times_s):.2f} s, worst {max(times_s):.2f} s")
 
 
 def main() -> None:

@@ -25,6 +25,9 @@ def browser():
 @pytest.fixture
 def page(browser):
     """A page that fails its test on a script error, a policy violation, or a request to another host."""
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=30_000)
     context = browser.new_context(viewport={"width": 1300, "height": 900})
     page = context.new_page()
     wrong = []

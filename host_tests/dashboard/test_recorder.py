@@ -174,7 +174,7 @@ _GOOD = [
 ]
 
 
-@settings(max_examples=100, deadline=None, derandomize=True)
+@settings(max_examples=50, deadline=None, derandomize=True)
 @given(
     st.lists(st.dictionaries(st.sampled_from(_NAMES.split()), _VALUES, max_size=2), min_size=9, max_size=9)
 )

@@ -3,6 +3,7 @@
 import { api, useToken } from "./api.js";
 import { showCharger } from "./charger.js";
 import { showFleet, showSparklines } from "./fleet.js";
+import { plotsReady } from "./plots.js";
 import { openRun, refresh } from "./run.js";
 import { $, notice, put, sentence } from "./text.js";
 
@@ -72,3 +73,4 @@ await poll();
 every(250, poll); // even in a hidden tab, whose title tells of faults
 every(400, () => document.hidden || refresh());
 every(4000, () => document.hidden || sparklines());
+setTimeout(() => plotsReady().catch(console.warn), 500); // after the cards are up, and before a plot is wanted

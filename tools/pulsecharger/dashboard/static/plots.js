@@ -2,7 +2,7 @@
 
 let loading = null;
 
-/** Load Plotly, which is large, when a plot is first wanted. */
+/** Load Plotly, which is large, once. */
 export function plotsReady() {
   loading ??= new Promise((resolve, reject) => {
     const onerror = () => {

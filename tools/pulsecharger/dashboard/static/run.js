@@ -101,7 +101,10 @@ function showSpectra(spectra) {
 async function showPlots(run) {
   const endS = run.t_ms / 1000;
   const [fromS, toS] = view.zoom ?? [Math.max(run.from_ms / 1000, view.lastS ? endS - view.lastS : 0), endS];
-  if (changed("history", fromS, toS, !view.zoom && run.samples)) {
+  // A long run is drawn again only once it has grown by about a pixel.
+  const grainS = 2 ** Math.floor(Math.log2((toS - fromS) / 1000));
+  const progress = grainS > 1 ? [toS, run.missing_ms / 1000].map((s) => Math.floor(s / grainS)) : [toS, !view.zoom && run.samples];
+  if (changed("history", view, progress, run.result)) {
     const [series] = await Promise.all([api(`runs/${run.id}/series?from_s=${fromS}&to_s=${toS}`), plotsReady()]);
     await drawHistory($("#history"), series, [fromS, toS], (zoom) => changeView(view.lastS, zoom));
   }
