@@ -30,6 +30,7 @@ class Battery:
     max_hours: float
     resistance_ohm: float
     compensation_v_per_c: float
+    reference_temp_c: "tuple[float, float]"  # where the voltages need no compensation
     ocv_v: "Any"  # array of rested volts a cell, at even steps of SOC from 0 to 1
     efficiency: "list[list[float]]"  # [C-rate, k] points, rising in rate
     gauge: "dict[str, Any]"
@@ -60,6 +61,11 @@ class Battery:
                 part = (cell_v - table[above - 1]) / (table[above] - table[above - 1])
                 return (above - 1 + part) / (len(table) - 1)
         return 1.0
+
+    def shift_v(self, temp_c: float) -> float:
+        """What a compensated voltage gains at `temp_c`."""
+        low_c, high_c = self.reference_temp_c
+        return self.compensation_v_per_c * (temp_c - min(max(temp_c, low_c), high_c))
 
     def ceiling_v(self, current_a: float) -> float:
         """The highest voltage that a charge at `current_a` may ask for, the over-voltage opt-in aside."""

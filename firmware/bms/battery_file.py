@@ -71,6 +71,8 @@ def _voltages(battery: "Battery", file: Fields) -> None:
     lead = battery.chemistry == LEAD
     per_cell_mv = file.number("compensation_mv_per_c", -6 if lead else 0, 0, -3 if lead else 0)
     battery.compensation_v_per_c = cells * per_cell_mv / 1000
+    banded = file.has("reference_temp_c")
+    battery.reference_temp_c = _window(file, "reference_temp_c", (), 15, 35) if banded else (25, 25)
 
 
 def _limits(battery: "Battery", file: Fields) -> None:

@@ -31,7 +31,7 @@ def estimate(fitted: "dict[str, Any]", point: "dict[str, Any]", start_ah: float)
 class Points:
     """Averages the chopper's readings into one point for each hundredth of the capacity.
 
-    A single step is some tens of millivolts, read in 50 us: its slope against charge needs the averaging.
+    A single step is some tens of millivolts, read in 50 us: its slope against charge needs averaging.
     """
 
     def __init__(self, capacity_ah: float, drawn_ah: float = 0.0) -> None:

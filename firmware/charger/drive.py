@@ -98,7 +98,7 @@ class Drive:
 
     def _aim(self, step: "Step", sample: "Sample", command: "Command") -> None:
         if step.compensated:
-            self.shift_v = self._battery.compensation_v_per_c * (sample.temp_c - 25)
+            self.shift_v = self._battery.shift_v(sample.temp_c)
         command.limit_v = max(self._battery.min_v, min(step.limit_v + self.shift_v, self._top_v))
 
     def _headroom_v(self, voltage_v: float, command: "Command") -> float:

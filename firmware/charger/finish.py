@@ -1,4 +1,4 @@
-"""The automatic stop of a lead-acid charge's last stage, Ia: a small current with the voltage free to rise."""
+"""The automatic stop of lead-acid's last stage, Ia: a small current with the voltage free to rise."""
 
 from bms.counter import Counter
 
@@ -82,7 +82,7 @@ class FinishWatch:
 
     def _end(self, rule: str, sample: "Sample") -> str:
         battery = self._battery
-        level_v = battery.charge_v + battery.compensation_v_per_c * (sample.temp_c - 25)
+        level_v = battery.charge_v + battery.shift_v(sample.temp_c)
         self.backstop = sample.voltage_v < level_v + _RISEN_V * battery.cells
         if self.backstop:
             return "Ia stopped (%s) at only %.2f V: the voltage did not rise" % (rule, sample.voltage_v)

@@ -70,7 +70,7 @@ class Chopper:
             sample.mean_v = off_v + (meter.voltage_v - off_v) * duty
 
     def _read(self, level: int) -> bool:
-        """Convert once while the gate is at `level`. False if something kept delaying that past the next edge."""
+        """Convert once while the gate is at `level`. False if delays kept pushing that past an edge."""
         meter, gate = self._hw.meter, self._hw.discharge
         chip = meter.chip
         period_us = 1_000_000 // self._hz

@@ -30,8 +30,8 @@ class Stage:
         self._lead = ratings["zero_cross_lead_deg"] / 180
         self._rectifier = Rectifier(ratings)
         module = "hw.stages.scr_pio" if hw.mcu == "rp2040" else "hw.stages.scr_rmt"
-        self._make_firing = __import__(module, None, None, ("Firing",)).Firing
-        self._firing: Any = None
+        firing = __import__(module, None, None, ("Firing",)).Firing
+        self._firing = firing(hw.pins["zero_cross"], hw.pins["scr_gate"])
         self._pwm: Any = None
         self._sign = self._step = self._poll_ms = self._age_ms = 0
         self._nominal_us = _HALF_50_US
@@ -68,7 +68,6 @@ class Stage:
     def _start(self, command: "Command", sample: "Sample") -> None:
         hw = self._hw
         if self._sign > 0:
-            self._firing = self._make_firing(hw.pins["zero_cross"], hw.pins["scr_gate"])
             self._firing.listen(self._nominal_us)
             hw.charge.value(1)  # the interlock passes gate pulses only with this high
             self._poll_ms = self._age_ms = 0
@@ -88,12 +87,12 @@ class Stage:
 
     def off(self) -> None:
         """Fire no more, and open the sink. This must work with the I2C bus dead."""
-        firing, self._firing = self._firing, None
+        firing = self._sign > 0
         pwm, self._pwm = self._pwm, None
         self._sign = self._period_us = 0
         self._hw.charge.value(0)
         if firing:
-            firing.close()
+            self._firing.close()
         if pwm:
             pwm.deinit()
             Pin(self._hw.pins["discharge"], Pin.OUT, value=0)
@@ -114,7 +113,7 @@ class Stage:
         sample.phase = ON
         sample.voltage_v = sample.mean_v = sample.on_v = sample.off_v = meter.voltage_v
         sample.current_a = sample.mean_a = sample.on_a = meter.current_a
-        if not self._firing:
+        if self._sign <= 0:
             return
         was_firing = self._period_us
         self._poll_ms += sample.dt_ms
@@ -143,7 +142,7 @@ class Stage:
         self._firing.listen(self._nominal_us)
 
     def _mind_crests(self, sample: "Sample") -> None:
-        """The meter averages the crests away, so they are worked out from the battery's answer to the start."""
+        """The meter averages crests away, so work them out from the battery's answer to the start."""
         if self._age_ms < _SLOPE_MS:
             self._age_ms += sample.dt_ms
             rise_a = sample.mean_a - self._start_a

@@ -14,7 +14,7 @@ _READING_MS = 200  # a reading averages 100 ms that ended up to 100 ms ago
 
 
 class Rectifier:
-    """Current flows from the firing angle until the sine falls to the battery's voltage. Angles are in radians."""
+    """Current flows from the firing angle, in radians, until the sine falls to the battery's voltage."""
 
     def __init__(self, ratings: "dict[str, Any]") -> None:
         self._rated_v = ratings["secondary_v"] * sqrt(2)
@@ -33,7 +33,7 @@ class Rectifier:
         self._expected_a = self._before_a = self._amperes_a_volt = self.crest_a = 0.0
 
     def angle(self, current_a: float, battery_v: float) -> float:
-        """Where to fire for `current_a`, or as near to it as the transformer reaches. 0 if it cannot at all."""
+        """Where to fire for `current_a`, or as near as the transformer reaches. 0 if it cannot at all."""
         peak_v, back_v = self._peak_v, max(battery_v, 0.0) + _DROP_V
         if back_v >= self._rated_v * _LOWEST:
             self.idle()

@@ -5,8 +5,10 @@ from machine import Pin
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from rp2 import irq, jmp, label, mov, nop, out, pin, pins, pull, push, wait, wrap_target  # noqa: F401
-    from rp2 import isr, noblock, osr, set, x, y, y_dec  # noqa: I001
+    # fmt: off
+    from rp2 import isr, jmp, label, mov, noblock, nop, osr, out, pin, pins, pull, push, set, wait  # noqa: I001
+    from rp2 import wrap_target, x, y, y_dec
+    # fmt: on
 
 _MACHINE = 7
 # Microseconds that the program spends outside its two counted loops.

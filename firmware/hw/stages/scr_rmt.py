@@ -22,19 +22,20 @@ class Firing:
 
     def __init__(self, zero_cross: int, gate: int) -> None:
         self._gate = gate
-        self._rmt = RMT(_CHANNEL, pin=Pin(gate), clock_div=80, idle_level=False)
+        self._rmt: RMT | None = None
         self._pulses = [0, _GATE_US]
         self._due_us = 0
-        self.listen(0)
+        self._halted = True
         self._input = Pin(zero_cross, Pin.IN)
-        self._input.irq(self._crossed, Pin.IRQ_RISING)
 
     def listen(self, period_us: int) -> None:
         """Start again with the gate off, expecting a crossing every `period_us`."""
         self._halted = True
         self._delay_us = self._seen = self._good = self._late = 0
         self._period_16 = period_us << 4
-        self._halted = not period_us
+        self._rmt = self._rmt or RMT(_CHANNEL, pin=Pin(self._gate), clock_div=80, idle_level=False)
+        self._input.irq(self._crossed, Pin.IRQ_RISING)
+        self._halted = False
 
     def poll(self) -> int:
         """The half-cycle's length in us, or 0 unless several good crossings came since the last call."""
@@ -49,7 +50,9 @@ class Firing:
         """Stop, and take the pin back from the RMT."""
         self._halted = True
         self._input.irq(None)
-        self._rmt.deinit()
+        rmt, self._rmt = self._rmt, None
+        if rmt:
+            rmt.deinit()
         Pin(self._gate, Pin.OUT, value=0)
 
     def _crossed(self, _: Pin) -> None:
@@ -73,7 +76,7 @@ class Firing:
             self._due_us = ticks_add(self._due_us, period_us)
             return
         shift_us = late_us >> 2 if late_us > 0 and self._seen > _SETTLING else late_us
-        if self._delay_us:
+        if self._delay_us and self._rmt:
             self._pulses[0] = self._delay_us + shift_us - late_us
             self._rmt.write_pulses(self._pulses, 0)
         if self._seen <= _SETTLING:

@@ -142,5 +142,7 @@ class Cell:
             p["gassing_c"] * self._warmth(p["gassing_k"]) * exp((self._rest_v - 2.4) / p["gassing_slope_v"])
         )
         self._gas_heat_v = self._rest_v - self._vented_v
-        # Sulphate insulates, and spent acid conducts badly.
-        self.resistance_ohm = self._full_ohm * (0.6 + 0.52 / (left + 0.3)) / self._warmth(p["conduction_k"])
+        # The acid conducts best when a little weaker than at full charge, so most of the rise comes late.
+        spent = 1 - left
+        rise = 1 + 0.15 * spent + 1.1 * spent**3
+        self.resistance_ohm = self._full_ohm * rise / self._warmth(p["conduction_k"])
