@@ -20,7 +20,7 @@ def check_step(step: "Step", battery: "Battery", board: "dict[str, Any]", overvo
     for name, _, _ in step.until:
         if _WATCH_FAMILY.get(name, battery.chemistry) != battery.chemistry:
             raise ValueError("'%s' ends a %s charge, not a %s one" % (name, _WATCH_FAMILY[name], battery.type))
-    if step.drive == "impedance":
+    if step.drive == "impedance" and not step.skipped:
         _sweep(step, battery, board.get("eis"))
     if not step.sign:
         if step.drive == "rest" and not step.duration_ms:

@@ -74,7 +74,9 @@ def _clause(step: "Step", words: Words) -> None:
     elif words.take("within"):
         step.within_ms = words.whole("time", "a time")
     elif words.take("every"):
-        step.every = words.whole("cycles", "a number of cycles")
+        cycles = words.quantity("cycles", "a number of cycles")[1]
+        step.every = words.rounded(cycles, "a number of cycles") if cycles else 0
+        step.skipped = step.skipped or not cycles
     elif held and words.take("up to"):
         step.level = words.quantity("A", "a current or C-rate")[1]
     elif step.sign and not held and (words.take("up to" if step.sign > 0 else "down to")):

@@ -113,7 +113,7 @@ class Words:
             raise ValueError("expected %s, not a value in %s" % (what, kind))
         if self.take("/"):
             value /= self._number("a divisor") or 1e30
-        if value <= 0 and kind != "degC" and not (value == 0 and kind in ("%", "time", "times")):
+        if value <= 0 and kind != "degC" and not (value == 0 and kind in ("%", "time", "times", "cycles")):
             raise ValueError("%s must be above zero" % what)
         return kind, value
 
