@@ -58,7 +58,9 @@ def serve(app: App) -> None:
         "network": lambda: network(app),
     }
     tasks = Tasks(app, serial, services)
-    console.print("pulsecharger on %s, %s stage. help() lists the commands." % (app.board["name"], app.board["stage"]))
+    console.print(
+        "pulsecharger on %s, %s stage. help() lists the commands." % (app.board["name"], app.board["stage"])
+    )
     if app.blocked:
         console.print("WARNING: " + app.blocked)
     if "mqtt" in app.settings:

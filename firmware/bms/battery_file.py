@@ -26,7 +26,9 @@ def fill(battery: "Battery", values: "Any") -> None:
     battery.cells = file.number("cells", 1, 60, kind=int)
     pack_bms = file.take("pack_bms", bool, False)
     if battery.chemistry == LITHIUM and battery.cells > 1 and not pack_bms:
-        raise file.refuse("pack_bms", "series lithium needs a BMS of its own, as single cells are not measured")
+        raise file.refuse(
+            "pack_bms", "series lithium needs a BMS of its own, as single cells are not measured"
+        )
     battery.capacity_ah = file.number("capacity_ah", 0.01, 2000)
     _voltages(battery, file)
     _limits(battery, file)

@@ -24,7 +24,13 @@ class Fields:
         if value is None:
             raise self.refuse(key, "is missing")
         if type(value) is not kind and not (kind is float and type(value) is int):
-            words = {float: "a number", int: "a whole number", bool: "true or false", str: "text", list: "a list"}
+            words = {
+                float: "a number",
+                int: "a whole number",
+                bool: "true or false",
+                str: "text",
+                list: "a list",
+            }
             raise self.refuse(key, "must be %s, not %r" % (words.get(kind, "an object"), value))
         return value
 

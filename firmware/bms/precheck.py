@@ -33,7 +33,9 @@ def check_rest(battery: "Battery", voltage_v: float) -> None:
     if voltage_v < OPEN_V[1]:
         raise Fault("absent", "no battery is connected (%.3f V)", voltage_v)
     if not low_v <= voltage_v <= high_v:
-        raise Fault("wrong-voltage", "%.3f V, but %s rests at %.2f to %.2f V", voltage_v, battery.name, low_v, high_v)
+        raise Fault(
+            "wrong-voltage", "%.3f V, but %s rests at %.2f to %.2f V", voltage_v, battery.name, low_v, high_v
+        )
 
 
 class Precheck:

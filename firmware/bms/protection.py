@@ -137,9 +137,13 @@ class Protection:
         if temp_c != temp_c:
             raise Fault("sensor", "the temperature is not a number")
         if self._lasted("overheat", temp_c > high_c, dt_ms, extra_ms):
-            raise Fault("overheat", "the battery's temperature is %.1f C, and the limit is %g C", temp_c, high_c)
+            raise Fault(
+                "overheat", "the battery's temperature is %.1f C, and the limit is %g C", temp_c, high_c
+            )
         if self._lasted("too-cold", temp_c < low_c and current_a != 0, dt_ms, extra_ms):
-            raise Fault("too-cold", "the battery's temperature is %.1f C, and the limit is %g C", temp_c, low_c)
+            raise Fault(
+                "too-cold", "the battery's temperature is %.1f C, and the limit is %g C", temp_c, low_c
+            )
         if temp_c > high_c - WARN_BELOW_C and not self._warned:
             self._warned = True
             self.warning = "the battery is at %.1f C; the run stops above %g C" % (temp_c, high_c)

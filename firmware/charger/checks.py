@@ -19,7 +19,9 @@ def check_step(step: "Step", battery: "Battery", board: "dict[str, Any]", overvo
     stage = board["stages"][board["stage"]]
     for name, _, _ in step.until:
         if _WATCH_FAMILY.get(name, battery.chemistry) != battery.chemistry:
-            raise ValueError("'%s' ends a %s charge, not a %s one" % (name, _WATCH_FAMILY[name], battery.type))
+            raise ValueError(
+                "'%s' ends a %s charge, not a %s one" % (name, _WATCH_FAMILY[name], battery.type)
+            )
     if step.drive == "impedance" and not step.skipped:
         _sweep(step, battery, board.get("eis"))
     if not step.sign:
@@ -27,7 +29,9 @@ def check_step(step: "Step", battery: "Battery", board: "dict[str, Any]", overvo
             step.within_ms = step.within_ms or _DAY_MS
         return
     if battery.max_v > stage["max_v"]:
-        raise ValueError("%s needs %g V, and the stage gives %g V" % (battery.name, battery.max_v, stage["max_v"]))
+        raise ValueError(
+            "%s needs %g V, and the stage gives %g V" % (battery.name, battery.max_v, stage["max_v"])
+        )
     peak_a = _current(step, battery, stage)
     if step.sign > 0:
         _ceiling(step, battery, stage, peak_a, overvoltage)
@@ -58,9 +62,13 @@ def _current(step: "Step", battery: "Battery", stage: "Any") -> float:
     for limit in (key, "max_discharge_a") if step.reverse_ms else (key,):
         for owner, limit_a in ((battery.name, getattr(battery, limit)), ("the stage", stage[limit])):
             if peak_a > limit_a * _ROUNDING:
-                raise ValueError("%g A is above the %g A that %s allows (%s)" % (peak_a, limit_a, owner, limit))
+                raise ValueError(
+                    "%g A is above the %g A that %s allows (%s)" % (peak_a, limit_a, owner, limit)
+                )
     if peak_a < stage["full_scale_a"] / 2000:
-        raise ValueError("%g A is below the %g A that the stage can set" % (peak_a, stage["full_scale_a"] / 2000))
+        raise ValueError(
+            "%g A is below the %g A that the stage can set" % (peak_a, stage["full_scale_a"] / 2000)
+        )
     return peak_a
 
 
@@ -80,7 +88,9 @@ def _ceiling(step: "Step", battery: "Battery", stage: "Any", peak_a: float, over
             raise ValueError("%s must not be floated" % battery.type)
         ceiling_v = battery.cells * 2.33
     if asked_v > ceiling_v * _ROUNDING:
-        raise ValueError("%g V is above the %g V ceiling of %s (%s)" % (asked_v, ceiling_v, battery.name, battery.type))
+        raise ValueError(
+            "%g V is above the %g V ceiling of %s (%s)" % (asked_v, ceiling_v, battery.name, battery.type)
+        )
     if step.limit_v and asked_v > step.limit_v * _ROUNDING:
         raise ValueError("%g V is never reached under a limit of %g V" % (asked_v, step.limit_v))
     if asked_v > stage["max_v"]:
@@ -101,12 +111,16 @@ def _amount(step: "Step", battery: "Battery", peak_a: float) -> None:
         return
     hours = step.duration_ms / 3_600_000
     if hours > battery.max_hours:
-        raise ValueError("%g h is longer than the %g h that %s may charge" % (hours, battery.max_hours, battery.name))
+        raise ValueError(
+            "%g h is longer than the %g h that %s may charge" % (hours, battery.max_hours, battery.name)
+        )
     # Under a voltage limit the current tapers, so only an unlimited step's charge is known beforehand.
     duty = step.on_ms / (step.on_ms + step.off_ms) if step.on_ms else 1
     unlimited = battery.chemistry == NICKEL and step.limit_v >= battery.max_v
     if unlimited and peak_a * duty > battery.trickle_a and peak_a * duty * hours > most_ah * _ROUNDING:
-        raise ValueError("%g Ah is above the %g Ah that %s may take" % (peak_a * duty * hours, most_ah, battery.name))
+        raise ValueError(
+            "%g Ah is above the %g Ah that %s may take" % (peak_a * duty * hours, most_ah, battery.name)
+        )
 
 
 def _floor(step: "Step", battery: "Battery", stage: "Any", peak_a: float) -> None:
@@ -116,7 +130,9 @@ def _floor(step: "Step", battery: "Battery", stage: "Any", peak_a: float) -> Non
         raise ValueError("%g V is below the %g V cut-off of %s" % (lowest_v, battery.min_v, battery.name))
     power_w = step.level if step.unit == "W" else peak_a * battery.rested_v(1)
     if power_w > stage["max_discharge_w"]:
-        raise ValueError("%g W is above the %g W that the stage can sink" % (power_w, stage["max_discharge_w"]))
+        raise ValueError(
+            "%g W is above the %g W that the stage can sink" % (power_w, stage["max_discharge_w"])
+        )
 
 
 def _shape(step: "Step", battery: "Battery", name: str, stage: "Any") -> None:
@@ -137,4 +153,6 @@ def _shape(step: "Step", battery: "Battery", name: str, stage: "Any") -> None:
         if max(step.on_ms, step.off_ms) > 240_000:
             raise ValueError("a pulse or gap may last 4 minutes at most; use Repeat for longer ones")
         if step.reverse_ms and (step.sign < 0 or step.reverse_ms >= min(step.off_ms, step.on_ms)):
-            raise ValueError("a discharge pulse belongs in a charge, and is shorter than the pulse and the gap")
+            raise ValueError(
+                "a discharge pulse belongs in a charge, and is shorter than the pulse and the gap"
+            )

@@ -111,7 +111,9 @@ class Control:
         flowing = abs(sample.current_a) > self.ratings["full_scale_a"] / 50
         self._idle_ms = self._idle_ms + sample.dt_ms if flowing else 0
         if self._idle_ms > 10 * self._tick_ms + 6 * self.ratings["lag_ms"]:
-            raise Fault("switch-stuck", "%.3f A flows with the output off. Unplug the battery", sample.current_a)
+            raise Fault(
+                "switch-stuck", "%.3f A flows with the output off. Unplug the battery", sample.current_a
+            )
 
     def _count(self, sample: "Sample") -> None:
         if not sample.voltage_v > self.battery.min_v / 2:
@@ -222,7 +224,11 @@ class Control:
         self._flush_sample()
         engine = self.run.engine
         self.announce(
-            "end", result=result, reason=reason, charge_ah=engine.charged.ah, discharge_ah=engine.discharged.ah
+            "end",
+            result=result,
+            reason=reason,
+            charge_ah=engine.charged.ah,
+            discharge_ah=engine.discharged.ah,
         )
         self.ended = self.events[-1][1]
         self.run = None

@@ -37,7 +37,13 @@ class Engine:
     """Runs `program`. `frames` is empty once it is done, and `reason` tells how the last drive ended."""
 
     def __init__(
-        self, program: "Program", battery: "Battery", gauge: "Any", drive: "Drive", settle_ms: int, report: "Any"
+        self,
+        program: "Program",
+        battery: "Battery",
+        gauge: "Any",
+        drive: "Drive",
+        settle_ms: int,
+        report: "Any",
     ) -> None:
         self._battery = battery
         self._gauge = gauge
@@ -279,7 +285,9 @@ class Engine:
             self._full = False
         for name, value, side in step.until:
             if name == "%":
-                self._ending = self._ending or self._level(name, value, side or self._drive.sign, sample, command)
+                self._ending = self._ending or self._level(
+                    name, value, side or self._drive.sign, sample, command
+                )
         if self._ending:
             command.rest()
         self._report("step")

@@ -53,7 +53,12 @@ class Run:
             engine.tick(sample, command)
         else:
             engine.observe(sample, command)
-            if self._restart and self.state == "running" or self.state == "checking" and self._passed(sample, command):
+            if (
+                self._restart
+                and self.state == "running"
+                or self.state == "checking"
+                and self._passed(sample, command)
+            ):
                 self.state = "running"
                 self._restart = False
                 engine.start(sample, command)

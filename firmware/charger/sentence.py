@@ -68,7 +68,9 @@ def _clause(step: "Step", words: Words) -> None:
             raise ValueError("'for' is given twice")
         kind, value = words.quantity("time pulses" if step.shape == "pulse" else "time", "a time")
         step.skipped = value == 0
-        setattr(step, "duration_ms" if kind == "time" else "pulses", value and words.rounded(value, "the time"))
+        setattr(
+            step, "duration_ms" if kind == "time" else "pulses", value and words.rounded(value, "the time")
+        )
     elif words.take("until") or words.take("or until") or step.until and words.take("or"):
         step.until += (_ending(step, words),)
     elif words.take("within"):

@@ -14,7 +14,13 @@ _NEEDED_TOO = ("reversed", "buzzer", "stop", "ntc")
 _SCR = ("zero_cross", "scr_gate")
 _EIS = ("eis_sck", "eis_mosi", "eis_fsync", "eis_level", "eis_enable", "eis_reference") + _ANALOG[1:]
 # An ESP32 strapping pin suits only a job whose idle level is the one that the chip needs at reset.
-_STRAPPING = {0: ("stop",), 2: ("buzzer",), 5: ("eis_fsync", "eis_level"), 12: (), 15: ("eis_fsync", "eis_level")}
+_STRAPPING = {
+    0: ("stop",),
+    2: ("buzzer",),
+    5: ("eis_fsync", "eis_level"),
+    12: (),
+    15: ("eis_fsync", "eis_level"),
+}
 _METERS = {"ina228": (85, 0.16384), "ina226": (36, 0.08192)}  # bus and shunt range, in volts
 
 

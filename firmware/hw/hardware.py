@@ -111,7 +111,9 @@ class Hardware:
 
     def _check(self, sample: "Sample", driving: bool) -> None:
         if self.ntc.broken:
-            raise Fault("ntc-" + self.ntc.broken, "the NTC temperature sensor reads %s-circuit", self.ntc.broken)
+            raise Fault(
+                "ntc-" + self.ntc.broken, "the NTC temperature sensor reads %s-circuit", self.ntc.broken
+            )
         if not self._alert.value():
             raise Fault("alert", "the meter cut the output, past its limit of voltage or current")
         self.meter.check_alive(sample.dt_ms, driving)

@@ -1,5 +1,7 @@
 """Calibrated volts and amperes from the INA, and the signs that it has stopped telling the truth."""
 
+import time
+
 from bms.faults import Fault
 
 TYPE_CHECKING = False
@@ -34,7 +36,11 @@ class Meter:
         """Bring the chip to a known state."""
         if not self.chip.is_genuine():
             raise Fault("sensor", "the chip at the meter's address is no %s", self._name)
-        self.chip.configure()
+        chip = self.chip
+        mode, chip.mode = chip.mode, chip.FAST
+        chip.configure()
+        time.sleep_us(chip.FAST[1] + 300)  # until its first result, the chip reads as a short would
+        chip.convert(mode)
         self._silent_ms = self._still_ms = 0
 
     def read(self) -> None:

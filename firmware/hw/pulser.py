@@ -33,7 +33,9 @@ class Pulser:
     def start(self, command: "Command", sample: "Sample") -> None:
         """Begin with a pulse."""
         hw = self._hw
-        self._gate, self._other = (hw.charge, hw.discharge) if command.current_a > 0 else (hw.discharge, hw.charge)
+        self._gate, self._other = (
+            (hw.charge, hw.discharge) if command.current_a > 0 else (hw.discharge, hw.charge)
+        )
         self._lengths_ms = (command.on_ms, command.off_ms - command.reverse_ms, command.reverse_ms)
         self._left = command.pulses or -1
         self._on_a = command.current_a

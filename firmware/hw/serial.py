@@ -24,6 +24,11 @@ class Serial:
         self._sent = 0
         self.waiting_bytes = 0
         self.dropped = 0
+        self._taking = True
+
+    def is_busy(self) -> bool:
+        """Whether the backlog is full but moving, so that a short wait will make room."""
+        return self._taking and self.waiting_bytes > _BACKLOG_BYTES
 
     def pending(self, wait_ms: int = 0) -> bool:
         """Whether there is input to read."""
@@ -62,6 +67,7 @@ class Serial:
                 break
             at += 1
         self.waiting_bytes -= at - self._sent
+        self._taking = at == end
         self._sent = at
         if at == len(data):
             self._backlog.pop(0)

@@ -64,7 +64,9 @@ def test_output(app: "App", current_a: float, seconds: float = 30) -> str:
     if not (0 < current_a <= most_a and 0 < seconds <= _LONGEST_S):
         raise ValueError("the test current may be up to %g A, for up to %d s" % (most_a, _LONGEST_S))
     if not app.sample.voltage_v < OPEN_V[0] or app.hw.is_reversed():
-        raise ValueError("the terminals read %.3f V; connect a resistor and no battery" % app.sample.voltage_v)
+        raise ValueError(
+            "the terminals read %.3f V; connect a resistor and no battery" % app.sample.voltage_v
+        )
     app.launch(_ResistorTest(app, current_a, int(seconds * 1000)), 0, False)
     return "Driving %g A for %g s. stop() ends it." % (current_a, seconds)
 
@@ -76,7 +78,9 @@ async def calibrate(app: "App", what: "str | None" = None, true_value: "Any" = N
     """Take one point of a calibration. The second point completes it."""
     meter = app.hw.meter
     if what is None:
-        lines = ["%s: gain %.5f, offset %.5f" % (name, line[0], line[1]) for name, line in meter.lines.items()]
+        lines = [
+            "%s: gain %.5f, offset %.5f" % (name, line[0], line[1]) for name, line in meter.lines.items()
+        ]
         return "\n".join(lines) or "The meter is not calibrated."
     if not isinstance(app.run, _ResistorTest):
         app.need_idle()

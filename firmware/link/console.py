@@ -35,7 +35,9 @@ class Command:
         self.name = name
 
     def __call__(self, *args: "Any", **keywords: "Any") -> "Any":
-        return getattr(__import__(self._module, None, None, (self.name,)), self.name)(self._app, *args, **keywords)
+        return getattr(__import__(self._module, None, None, (self.name,)), self.name)(
+            self._app, *args, **keywords
+        )
 
     def __repr__(self) -> str:
         return '%s() is a command; help("%s") describes it' % (self.name, self.name)
@@ -127,7 +129,10 @@ class Console:
         while True:
             source = await self._read_line(">>> ")
             block = source.rstrip().endswith(":")
-            while block or sum([source.count(pair[0]) - source.count(pair[1]) for pair in ("()", "[]", "{}")]) > 0:
+            while (
+                block
+                or sum([source.count(pair[0]) - source.count(pair[1]) for pair in ("()", "[]", "{}")]) > 0
+            ):
                 line = await self._read_line("... ")
                 if not line.strip():
                     break
@@ -199,7 +204,9 @@ class Console:
             self._line = bytearray(self._typed()[:-1].encode() if byte != 21 else b"")
             self.print(end="")
         elif byte == 4:
-            self.print("Ctrl-D does nothing here. Ctrl-C turns the output off; twice, it leaves the firmware.")
+            self.print(
+                "Ctrl-D does nothing here. Ctrl-C turns the output off; twice, it leaves the firmware."
+            )
         elif len(self._line) >= _MOST_BYTES:
             self._overflow = True
         elif byte >= 32 or byte == 9:

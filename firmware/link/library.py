@@ -90,7 +90,9 @@ def program(source: "Any", chosen: Battery, board: "dict[str, Any]", settings: "
             raise ValueError("a program is a name, some text or a list of sentences")
         named = source in names("program") or " " not in source and "\n" not in source
         body = text("program", source) if named else source
-        return parse(source if named else "program", body, chosen, board, settings, lambda name: text("program", name))
+        return parse(
+            source if named else "program", body, chosen, board, settings, lambda name: text("program", name)
+        )
     finally:
         del parse
         unload()

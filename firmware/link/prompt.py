@@ -57,7 +57,9 @@ def status(app: "App", as_json: bool = False) -> str:
     lines = ["%s, %s: %s" % (now["state"], now["battery"] or "no battery chosen", _readings(now))]
     if now["program"]:
         cycle = ", cycle %d" % now["cycle"] if now["cycle"] else ""
-        lines.append("%s for %s%s: %s" % (now["program"], _clock(now["t_ms"]), cycle, now["step_text"] or "pre-check"))
+        lines.append(
+            "%s for %s%s: %s" % (now["program"], _clock(now["t_ms"]), cycle, now["step_text"] or "pre-check")
+        )
     if now["charge_ah"] is not None:
         lines.append("%.4f Ah in, %.4f Ah out" % (now["charge_ah"], now["discharge_ah"]))
     for key, text in (("time_to_full_s", "full in about %s"), ("time_to_empty_s", "empty in about %s")):

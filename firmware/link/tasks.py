@@ -64,7 +64,9 @@ class Tasks:
 
     def _crashed(self, name: str, error: Exception) -> None:
         self._app.hw.off()
-        self._app.trip(Fault("task-crash", "the %s task crashed with %s: %s", name, type(error).__name__, error))
+        self._app.trip(
+            Fault("task-crash", "the %s task crashed with %s: %s", name, type(error).__name__, error)
+        )
         self._news.set()
         if self._app.console.streaming == 0 and not self._serial.waiting_bytes:
             sys.print_exception(error)
@@ -119,7 +121,8 @@ class Tasks:
         app = self._app
         while True:
             while app.events:
-                app.dispatch()
+                if not self._serial.is_busy():
+                    app.dispatch()
                 if app.events:
                     await asyncio.sleep_ms(0)
             self._news.clear()

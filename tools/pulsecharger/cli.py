@@ -55,7 +55,9 @@ def main(argv: list[str] | None = None) -> int:
         return args.handler(args)
     except (InputError, OSError) as error:
         named = isinstance(error, OSError) and error.filename
-        message = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else str(error)
+        message = (
+            f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else str(error)
+        )
         print(f"pulsecharger: {message}", file=sys.stderr)
         if getattr(args, "json", False):
             print(json.dumps({"error": message}))

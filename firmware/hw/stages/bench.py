@@ -35,8 +35,10 @@ class Stage:
         current_a = command.current_a
         sign = 1 if current_a > 0 else -1 if current_a < 0 else 0
         # One steady step follows another without a break.
-        anew = sign != self._sign or command.step != self._step and bool(
-            self._wave or self._ripple or command.on_ms or command.chop_hz or command.ripple_hz
+        anew = (
+            sign != self._sign
+            or command.step != self._step
+            and bool(self._wave or self._ripple or command.on_ms or command.chop_hz or command.ripple_hz)
         )
         self._step = command.step
         if anew:

@@ -1,0 +1,167 @@
+"""`pulsecharger simulate`: type a run into the real firmware on a simulated board, and report on it."""
+
+import argparse
+import json
+import sys
+import tempfile
+from pathlib import Path
+from typing import IO, Any
+
+from pulsecharger import bdf, launch, sim_options
+from pulsecharger.errors import InputError
+from pulsecharger.output import write_lines
+from pulsecharger.plan import plan
+
+_KEPT = {"cycle": "cycles", "spectrum": "spectra", "capacity": "capacities", "residual": "residuals"}
+_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_MOST_STEPS_SHOWN = 40
+
+
+def _setting(text: str) -> tuple[str, str]:
+    key, _, value = text.partition("=")
+    if not key.strip() or not value.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    return key.strip().lower(), value.strip()
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's arguments."""
+    add = parser.add_argument
+    add(
+        "battery",
+        metavar="BATTERY",
+        help="a built-in's name or a battery file; `pulsecharger show` lists them",
+    )
+    add("program", metavar="PROGRAM", help="a built-in's name or a program file")
+    add("--set", type=_setting, action="append", default=[], metavar="KEY=VALUE", help="a setting of the run")
+    add("--trace", type=Path, metavar="F", help="write the simulator's truth as CSV")
+    add("--out", type=Path, metavar="F", help="write the firmware's own log as Battery Data Format")
+    add("--plot", type=Path, metavar="F", help="draw the truth, as " + ", ".join(_PICTURES))
+    add("--json", action="store_true", help="print the result as one JSON object")
+    sim_options.add_arguments(parser)
+
+
+def _clock(seconds: float) -> str:
+    whole = round(seconds)
+    return f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}"
+
+
+class _Listener:
+    """Follows what the board prints."""
+
+    def __init__(self, log: IO[str] | None, quiet: bool) -> None:
+        self._log = log
+        self._quiet = quiet
+        self._shown_soc = -1.0
+        self.last: dict[str, dict[str, Any]] = {}
+        self.lists: dict[str, list[Any]] = {}
+        self.last_ms = 0
+        self.refusal = self.reset_fault = ""
+
+    def hear(self, text: str) -> None:
+        event = launch.event(text)
+        if not event:
+            if text.startswith("Refused: "):
+                self.refusal = self.refusal or text.removeprefix("Refused: ").rstrip(".")
+            elif text.startswith("FAULT: "):
+                self.reset_fault = text.removeprefix("FAULT: ")
+            return
+        kind = event["kind"]
+        self.last[kind] = event
+        if "end" not in self.last or kind == "end":
+            self.last_ms = event.get("t_ms", self.last_ms)
+        if self._log and kind in ("step", "sample"):
+            self._log.write(text[1:] + "\n")
+        if kind in _KEPT:
+            self.lists.setdefault(_KEPT[kind], []).append(event)
+        elif kind in ("warning", "alarm"):
+            self.lists.setdefault("warnings", []).append(event["message"])
+        if not self._quiet and (news := self._news(kind, event)):
+            print(f"{_clock(self.last_ms / 1000):>9}  {news}", flush=True)
+
+    def _news(self, kind: str, event: dict[str, Any]) -> str:
+        brief = self.last.get("step", {}).get("step", 0) > _MOST_STEPS_SHOWN
+        if kind == "step" and not brief:
+            return event["text"]
+        if kind == "cycle_end":
+            return f"Cycle {event['cycle']} ended"
+        if kind == "sample" and event["run"] and event["soc"] is not None and not (brief and event["cycle"]):
+            if abs(event["soc"] - self._shown_soc) < 0.1:
+                return ""
+            self._shown_soc = event["soc"]
+            return "    {soc:4.0%}  {voltage_v:7.3f} V  {current_a:8.3f} A".format(**event)
+        return event.get("message", "") if kind != "fault" else ""
+
+    def result(self) -> dict[str, Any]:
+        """How the run ended. After a reset the board has forgotten the run, and knows only why it was reset."""
+        end = self.last.get("end")
+        if not end and self.refusal and "fault" not in self.last:
+            raise InputError(self.refusal)
+        reason = (
+            self.reset_fault or self.last.get("fault", {}).get("message") or "power-cut: the board was reset"
+        )
+        end = end or {"result": "fault", "reason": reason, "charge_ah": None, "discharge_ah": None}
+        result = {key: end[key] for key in ("result", "reason", "charge_ah", "discharge_ah")}
+        truth = {key: value for key, value in self.last["truth"].items() if key != "kind"}
+        return dict(result, duration_s=self.last_ms / 1000, truth=truth, **self.lists)
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    """Find out before the run, not after it."""
+    if args.plot and args.plot.suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot {args.plot}: the name must end in one of {', '.join(_PICTURES)}")
+    taken = {
+        Path(name).resolve() for name in (args.battery, args.program, args.board) if Path(name).is_file()
+    }
+    for path in filter(None, (args.trace, args.out, args.plot)):
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'its folder does not exist'}")
+        if path.resolve() in taken and not path.is_char_device():
+            raise InputError(f"{path}: is also another of this command's files")
+        taken.add(path.resolve())
+
+
+def _summary(result: dict[str, Any]) -> str:
+    truth = result["truth"]
+    lines = [f"{result['result'].capitalize()} after {_clock(result['duration_s'])}: {result['reason']}"]
+    if result["charge_ah"] is not None:
+        lines.append("Counted:  {charge_ah:.4f} Ah in, {discharge_ah:.4f} Ah out".format(**result))
+    lines.append(
+        "Truth:    {charge_ah:.4f} Ah in, {discharge_ah:.4f} Ah out; {soc:.1%} SOC, {peak_v:.3f} V at most".format(
+            **truth
+        )
+    )
+    return "\n".join(lines)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run the command."""
+    _check_outputs(args)
+    job = plan(args.battery, args.program, dict(args.set), args.board, args.stage, args.tick_ms)
+    title = f"{job.battery['name']}, {Path(args.program).stem}"
+    with tempfile.TemporaryDirectory(prefix="pulsecharger-") as folder, tempfile.TemporaryFile("w+") as log:
+        keys = sim_options.spec_keys(args, soc=(1 - job.sign) / 2)
+        spec = launch.specify(folder, job.battery, job.board, files=job.files, **keys)
+        trace = Path(folder, "trace.csv")
+        if args.trace or args.plot:
+            spec["trace"] = str(trace)
+        if not args.json:
+            print(f"Simulating {title} on {job.board['name']}, {job.board['stage']} stage, on {args.runtime}")
+        listener = _Listener(log if args.out else None, args.json)
+        lines = [f"stream(samples={bool(args.out) or not args.json})", *job.lines, "wait()"]
+        launch.run(spec, args.runtime, lines, listener.hear)
+        result = dict(listener.result(), stage=job.board["stage"], runtime=args.runtime)
+        if args.trace:
+            with trace.open() as rows:
+                write_lines(args.trace, rows)
+        if args.out:
+            log.seek(0)
+            bdf.write_log(args.out, map(json.loads, log))
+        if args.plot:
+            from pulsecharger.trace_plot import plot_trace
+
+            plot_trace(trace, args.plot, title)
+    print(json.dumps(result) if args.json else _summary(result))
+    for path in filter(None, (args.trace, args.out, args.plot)):
+        print(f"Wrote {path}", file=sys.stderr if args.json else sys.stdout)
+    return 0 if result["result"] == "done" else 1

@@ -1,0 +1,240 @@
+"""MicroPython's `machine` module, over the simulated world."""
+
+from pulsecharger.sim.mcu import PWRON_RESET, WDT_RESET, Namespace
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from pulsecharger.sim.mcu import Mcu
+
+_WATCHDOG, _SCRATCH4, _ENABLE, _ARMED_MARK = 0x40058000, 0x4005801C, 0x40000000, 0x6AB73121
+_SUPPLY_V = 3.3
+
+
+class Pin:
+    IN, OUT, PULL_UP, PULL_DOWN = 0, 1, 1, 2
+    IRQ_FALLING, IRQ_RISING = 4, 8
+    mcu: "Mcu"
+
+    def __init__(self, number: int, mode: int = -1, pull: "Any" = None, value: "int | None" = None) -> None:
+        self.number = number
+        self.name = self.mcu.names[number]
+        self._world = self.mcu.world
+        self._handler: Any = None
+        self._trigger = -1
+        if mode == Pin.OUT:
+            self.value(self._world.level(self.name) if value is None else value, True)
+
+    def value(self, level: "Any" = None, _claim: bool = False) -> "Any":
+        if level is None:
+            return self._world.level(self.name)
+        if self.mcu.next_cause:
+            self.mcu.check()
+        # A pin that PWM has taken ignores its output register until it is made again.
+        if _claim or self.name not in self._world.waves:
+            self._world.set_pin(self.name, 1 if level else 0)
+        return None
+
+    __call__ = value
+
+    def irq(self, handler: "Any" = None, trigger: int = 12, hard: bool = False) -> None:
+        if self._trigger < 0:
+            self.mcu.watch(self.name, self._changed)
+        self._handler, self._trigger = handler, trigger
+
+    def _changed(self, level: int) -> None:
+        if (
+            self._handler
+            and self.mcu.interrupts
+            and self._trigger & (Pin.IRQ_RISING if level else Pin.IRQ_FALLING)
+        ):
+            self._handler(self)
+
+
+class I2C:
+    mcu: "Mcu"
+
+    def __init__(self, index: int, sda: Pin, scl: Pin, freq: int = 400_000) -> None:
+        self._byte_us = 9_000_000 // freq + 1
+        self._device = self.mcu.device
+
+    def readfrom_mem_into(self, address: int, register: int, into: "Any") -> None:
+        count = len(into)
+        device = self._device(address, (3 + count) * self._byte_us)
+        device.write((register,))
+        into[:] = device.read(count)
+
+    def readfrom_into(self, address: int, into: "Any") -> None:
+        into[:] = self._device(address, (1 + len(into)) * self._byte_us).read(len(into))
+
+    def writeto_mem(self, address: int, register: int, data: "Any") -> None:
+        self.writeto(address, bytes((register,)) + data)
+
+    def writeto(self, address: int, data: "Any") -> None:
+        self._device(address, (1 + len(data)) * self._byte_us).write(data)
+
+
+class SPI:
+    MSB = 1
+    mcu: "Mcu"
+
+    def __init__(
+        self, index: int, baudrate: int = 1_000_000, polarity: int = 0, phase: int = 0, **_: "Any"
+    ) -> None:
+        self._byte_us = 8_000_000 // baudrate + 1
+        if (polarity, phase) != (1, 0):
+            raise ValueError("the simulated chips listen in SPI mode 2 only")
+
+    def write(self, data: "Any") -> None:
+        self.mcu.clock.spend(len(data) * self._byte_us)
+        for listener in self.mcu.spi_listeners:
+            listener(bytes(data))
+
+    def deinit(self) -> None:
+        pass
+
+
+class ADC:
+    ATTN_11DB = 3
+    mcu: "Mcu"
+
+    def __init__(self, pin: Pin, atten: int = 0) -> None:
+        self._pin = pin
+
+    def atten(self, atten: int) -> None:
+        pass
+
+    def _volts(self) -> float:
+        mcu = self.mcu
+        if mcu.on_adc_read:
+            mcu.on_adc_read(self._pin.number)
+        if self._pin.name == "ntc":
+            return mcu.world.ntc_fraction() * _SUPPLY_V + mcu.world.noise.next() * 0.001
+        return mcu.analog[self._pin.number]()
+
+    def read_u16(self) -> int:
+        code = int(self._volts() * (4096 / _SUPPLY_V))
+        code = code if 0 <= code < 4096 else max(0, min(code, 4095))
+        return code << 4 | code >> 8
+
+    def read_uv(self) -> int:
+        return max(100, min(round(self._volts() * 1000), 3150)) * 1000
+
+
+class PWM:
+    mcu: "Mcu"
+
+    def __init__(self, pin: Pin, freq: int, duty_u16: int) -> None:
+        self._name = pin.name
+        self.mcu.check()
+        self.mcu.world.set_wave(pin.name, freq, duty_u16 / 65536)
+
+    def deinit(self) -> None:
+        """As on the RP2040, the pin freezes at the level that it has."""
+        world = self.mcu.world
+        if self._name in world.waves:
+            world.set_pin(self._name, world.level(self._name))
+
+
+class Timer:
+    ONE_SHOT, PERIODIC = 0, 1
+    mcu: "Mcu"
+
+    def __init__(self, index: int = -1) -> None:
+        self._alarm: Any = None
+        self.mcu.on_soft_reset.append(self.deinit)
+
+    def init(self, mode: int, period: int, callback: "Any", hard: bool = False) -> None:
+        self.deinit()
+        self.mcu.check()
+        self._callback = callback
+        self._again_us = period * 1000 * mode
+        self._alarm = self.mcu.clock.after(period * 1000, self._ring)
+
+    def deinit(self) -> None:
+        self.mcu.clock.cancel(self._alarm)
+
+    def _ring(self) -> None:
+        if self._again_us:
+            self._alarm = self.mcu.clock.after(self._again_us, self._ring)
+        if self.mcu.interrupts:
+            self._callback(self)
+
+
+class WDT:
+    mcu: "Mcu"
+
+    def __init__(self, timeout: int) -> None:
+        if self.mcu.world.board["mcu"] == "rp2040" and timeout > 8388:
+            raise ValueError("timeout exceeds 8388")
+        self.mcu.start_watchdog(timeout)
+        self.mcu.board.scratch = _ARMED_MARK
+        self.feed = self.mcu.feed
+
+
+class RTC:
+    mcu: "Mcu"
+
+    def datetime(self, parts: "tuple[int, ...]") -> None:
+        """Set the time from (year, month, day, weekday, hours, minutes, seconds, microseconds)."""
+        year, month = (parts[0] - 1, parts[1] + 9) if parts[1] < 3 else (parts[0], parts[1] - 3)
+        days = (
+            365 * year + year // 4 - year // 100 + year // 400 + (153 * month + 2) // 5 + parts[2] - 719_469
+        )
+        unix_s = ((days * 24 + parts[4]) * 60 + parts[5]) * 60 + parts[6]
+        self.mcu.board.epoch_s = unix_s - self.mcu.clock.now_us // 1_000_000
+
+
+class _Memory:
+    """`mem32`: the watchdog's registers, and the blocks in `mcu.memory`."""
+
+    def __init__(self, mcu: "Mcu") -> None:
+        self._mcu = mcu
+
+    def _block(self, address: int) -> "Any":
+        for first, last, block in self._mcu.memory:
+            if first <= address <= last:
+                return block
+        raise ValueError("no register is simulated at %x" % address)
+
+    def __getitem__(self, address: int) -> int:
+        if address == _WATCHDOG:
+            return _ENABLE if self._mcu.watchdog_runs() else 0
+        return self._mcu.board.scratch if address == _SCRATCH4 else self._block(address)[address]
+
+    def __setitem__(self, address: int, value: int) -> None:
+        self._mcu.check()
+        if address == _SCRATCH4:
+            self._mcu.board.scratch = value
+        elif address != _WATCHDOG:
+            self._block(address)[address] = value
+        elif not value & _ENABLE:
+            self._mcu.stop_watchdog()
+
+
+def _time_pulse_us(mcu: "Mcu", pin: Pin, level: int, timeout_us: int) -> int:
+    clock = mcu.clock
+    for wanted, failure in ((level, -2), (1 - level, -1)):
+        began_us = clock.now_us
+        while pin.value() != wanted:
+            if clock.now_us - began_us >= timeout_us:
+                return failure
+            clock.spend(5)
+    return clock.now_us - began_us
+
+
+def machine_module(mcu: "Mcu") -> Namespace:
+    """The module, with each class bound to `mcu`."""
+    kinds = (Pin, I2C, SPI, ADC, PWM, Timer, WDT, RTC)
+    classes = {kind.__name__: type(kind.__name__, (kind,), {"mcu": mcu}) for kind in kinds}
+    return Namespace(
+        mem32=_Memory(mcu),
+        PWRON_RESET=PWRON_RESET,
+        WDT_RESET=WDT_RESET,
+        reset=mcu.reset,
+        reset_cause=lambda: mcu.cause,
+        time_pulse_us=lambda pin, level, timeout_us: _time_pulse_us(mcu, pin, level, timeout_us),
+        unique_id=lambda: (0xE661_0000_0000_0000 + mcu.world.spec.get("seed", 0)).to_bytes(8, "big"),
+        **classes,
+    )

@@ -1,0 +1,95 @@
+"""A simulated board as a process, on either runtime: standard input and output are its serial port."""
+
+import json
+import sys
+import time
+
+from pulsecharger.sim.board import Board
+from pulsecharger.sim.script import Script
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_PACE_US = 10_000  # of real time
+_MOST_BEHIND_US = 500_000
+
+
+class _Input:
+    """Standard input without waiting. `take` gives None once it is closed."""
+
+    def __init__(self) -> None:
+        self._chunks: list[bytes] = []
+        self._poll: Any = None
+        if sys.implementation.name == "micropython":
+            import select
+
+            self._poll = select.poll()
+            self._poll.register(sys.stdin, select.POLLIN)
+        else:
+            import threading
+
+            threading.Thread(target=self._read, daemon=True).start()
+
+    def _read(self) -> None:
+        import os
+
+        while chunk := os.read(0, 4096):
+            self._chunks.append(chunk)
+        self._chunks.append(b"")
+
+    def take(self) -> "bytes | None":
+        data = b""
+        while len(data) < 4096 and (self._chunks or self._poll and self._poll.poll(0)):
+            chunk = self._chunks.pop(0) if self._chunks else sys.stdin.buffer.read(1)
+            if not chunk:
+                self._chunks.append(b"")
+                return data or None
+            data += chunk
+        return data
+
+
+def _real_us() -> int:
+    return time.ticks_us() if hasattr(time, "ticks_us") else time.monotonic_ns() // 1000
+
+
+class _Terminal:
+    """Carries the port's bytes, and holds virtual time to `speed` times the real."""
+
+    def __init__(self, board: Board, speed: float) -> None:
+        self._board = board
+        self._speed = speed
+        self._input = _Input() if sys.platform != "webassembly" else None
+        self._shown = 0  # of the unfinished line
+        self._due_us = _real_us()
+        self._period_us = int(_PACE_US * speed) or 1_000_000
+        board.world.clock.every(self._period_us, self._pump)
+
+    def line(self, line: bytes) -> None:
+        sys.stdout.buffer.write(line[self._shown :])
+        self._shown = 0
+
+    def _pump(self) -> None:
+        port = self._board.port
+        if self._input:
+            sys.stdout.buffer.write(port.line[self._shown :])
+            self._shown = len(port.line)
+            if sys.implementation.name != "micropython":
+                sys.stdout.buffer.flush()
+            data = self._input.take()
+            if data is None:
+                self._board.switch_off()
+            port.type(data or b"")
+        if self._speed:
+            now_us = _real_us()
+            self._due_us = max(self._due_us + _PACE_US, now_us - _MOST_BEHIND_US)
+            time.sleep(max(0, self._due_us - now_us) / 1e6)
+
+
+def main(spec_path: str) -> None:
+    """Run the board that a JSON file specifies, until its script ends or standard input is closed."""
+    with open(spec_path, "rb") as file:
+        spec = json.loads(file.read())
+    board = Board(spec)
+    board.port.on_line = _Terminal(board, spec.get("speed", 0)).line
+    Script(board).run()

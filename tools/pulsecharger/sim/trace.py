@@ -1,0 +1,38 @@
+"""The simulator's truth as rows. A row's current is the mean since the row before."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+HEADER = "time_s,current_a,voltage_v,temperature_c,soc\n"
+ROW = "%.6f,%.7g,%.6f,%.3f,%.7f\n"
+_LONGEST_US = 1_000_000
+
+
+class Trace:
+    """Hands `sink` a row at each edge of a gate, and at least every second."""
+
+    def __init__(self, world: "Any", sink: "Callable[[Any], Any]") -> None:
+        self._world = world
+        self._sink = sink
+        self._row_us = world.clock.now_us - 1
+        self._net_as = world.net_as
+        self._on_time()
+
+    def _on_time(self) -> None:
+        clock = self._world.clock
+        if clock.now_us - self._row_us >= _LONGEST_US or self._row_us < 0:
+            self.row()
+        clock.after(self._row_us + _LONGEST_US - clock.now_us, self._on_time)
+
+    def row(self) -> None:
+        """Write the present moment, unless it is written already."""
+        world = self._world
+        world.sync()
+        span_us = world.clock.now_us - self._row_us
+        if span_us > 0:
+            mean_a = (world.net_as - self._net_as) * 1e6 / span_us
+            self._row_us, self._net_as = world.clock.now_us, world.net_as
+            cell = world.cell
+            self._sink((self._row_us / 1e6, mean_a, world.battery_v(), cell.temp_c, cell.soc))
