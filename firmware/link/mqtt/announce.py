@@ -55,11 +55,13 @@ def _battery(text: str) -> "dict[str, Any]":
 
 
 def _program(text: str) -> "dict[str, Any]":
-    """Its first comment and its For and Set lines. The parser would need a battery, and far more time."""
+    """Its opening sentence and its For and Set lines. The parser would need a battery, and far more time."""
     about: dict[str, Any] = {"about": "", "for": [], "settings": {}}
-    if text.startswith("#"):
-        about["about"] = text.split("\n", 1)[0][1:].strip()[:250]
+    opening = True
     for line in text.split("\n"):
+        opening = opening and line.startswith("#") and not about["about"].endswith(".")
+        if opening:
+            about["about"] = (about["about"] + " " + line[1:].strip()).strip()[:300]
         word = line.lstrip()[:4].lower()
         if word == "set " or word == "for ":
             rest = line.split("#", 1)[0].strip()[4:]

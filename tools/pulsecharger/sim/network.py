@@ -120,8 +120,13 @@ def _getaddrinfo(host: str, port: int) -> "Any":
 
 
 def modules(world: "Any") -> dict:
-    """The modules that the firmware's link imports, by name. Gives the world an `air`, unless it has one."""
-    air = world.air = getattr(world, "air", None) or Air()
+    """The modules that the firmware's link imports, by name.
+
+    The world gets an `air` at the first boot: an Air, or what the spec's `air` makes of the world.
+    """
+    if not hasattr(world, "air"):
+        world.air = world.spec["air"](world) if "air" in world.spec else Air()
+    air = world.air
     station = _Station(air)
 
     def new_socket(family: int = socket.AF_INET, kind: int = socket.SOCK_STREAM) -> "Any":

@@ -1,8 +1,12 @@
 """MicroPython's non-blocking streams and its `tls` module, for CPython."""
 
+import errno
+import selectors
 import socket
 import ssl
 from typing import Any
+
+from pulsecharger.sim.port import POLLERR, POLLIN
 
 PROTOCOL_TLS_CLIENT = ssl.PROTOCOL_TLS_CLIENT
 CERT_REQUIRED = ssl.CERT_REQUIRED
@@ -17,6 +21,20 @@ class Stream:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.sock, name)
+
+    def connect(self, where: tuple[str, int]) -> None:
+        try:
+            self.sock.connect(where)
+        except BlockingIOError:  # Windows has another number for it
+            raise OSError(errno.EINPROGRESS, "connecting") from None
+
+    def ready(self, mask: int) -> int:
+        """The events that `poll` gives for one mask."""
+        with selectors.DefaultSelector() as selector:
+            selector.register(self.sock, selectors.EVENT_READ if mask == POLLIN else selectors.EVENT_WRITE)
+            if not selector.select(0):
+                return 0
+        return POLLERR if self.sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) else mask
 
     def read(self, count: int) -> bytes | None:
         return self._attempt(self.sock.recv, count)
