@@ -57,7 +57,7 @@ def plot_trace(trace: str | Path, out: str | Path, title: str) -> None:
     for axes in panels:
         axes.set_xlim(0, time[-1])
     if close_up is not None:
-        panels.append(figure.add_subplot(grid[:2, 1]))
+        panels.append(figure.add_subplot(grid[:, 1]))
         panels[3].plot(
             close_up[:, 0] - close_up[0, 0], close_up[:, 1], color=_PANELS[1][2], drawstyle="steps-pre"
         )
