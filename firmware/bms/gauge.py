@@ -90,10 +90,10 @@ class Gauge:
         if fair or self.soc < left:
             self._pin(left, 0.015 if fair else 0.1)
 
-    def note_resistance(self, rs_ohm: float) -> None:
+    def note_resistance(self, rs_ohm: float, new_rs_ohm: "float | None" = None) -> None:
         """Take a measurement of Rs. Away from room temperature it says nothing about age."""
         if rs_ohm > 0 and 15 <= self._temp_c <= 35:
-            self._health.resistance(rs_ohm)
+            self._health.resistance(rs_ohm, new_rs_ohm)
 
     def report(self) -> "dict[str, Any]":
         """The gauge's part of the status record. Times suppose that the present current goes on."""

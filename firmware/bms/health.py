@@ -51,8 +51,9 @@ class Health:
             self.capacity_ah += (found_ah - self.capacity_ah) * (1 if figures["soh_capacity"] is None else 0.5)
             figures["soh_capacity"] = given_ah / self.test_ah
 
-    def resistance(self, rs_ohm: float) -> None:
+    def resistance(self, rs_ohm: float, new_rs_ohm: "float | None" = None) -> None:
         """Twice the new battery's Rs ranks with the loss of a fifth of its capacity."""
+        self._new_rs_ohm = new_rs_ohm or self._new_rs_ohm
         if self._new_rs_ohm:
             self._figures["soh_resistance"] = max(0.0, 1 - (1 - _REPLACE_SOH) * (rs_ohm / self._new_rs_ohm - 1))
         else:

@@ -16,13 +16,14 @@ _FORMAT = 1
 _PARTS = 100_000  # whole numbers take no heap
 
 
-async def corrections(front: "Any", frequencies: "list[float]", warn: "Any") -> "Any":
+async def corrections(front: "Any", frequencies: "list[float]", say: "Any", warn: "Any") -> "Any":
     """Factors for the raw impedance, as real, imaginary, real... Frequencies not yet stored are measured."""
     section = front.section
     words = [frequency_word(hz, section["clock_hz"]) for hz in frequencies]
     table = _load(section, warn)
     missing = [k for k, word in enumerate(words) if word not in table]
     if missing:
+        say("Calibrating on the reference resistor first. This is needed once for each frequency.")
         sweep = Sweep(front, 0.01, front.max_a)
         await front.use_reference(True)
         for k in missing:

@@ -25,8 +25,6 @@ def check_front_end(section: "Any") -> None:
 def check_battery(section: "Any") -> None:
     """Check a battery file's section: the figures of the new battery."""
     fields = Fields(section, "eis.")
-    fields.number("worn_factor", 1.1, 10, 2)
-    if fields.has("rs_ohm") or fields.has("cp_f"):
-        fields.number("rs_ohm", 0.00001, 50)
-        fields.number("cp_f", 0.000001, 100_000, 1)
+    fields.number("rs_ohm", 0.00001, 50)
+    fields.number("cp_f", 0.000001, 100_000, 1)
     fields.finish()

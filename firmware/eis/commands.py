@@ -13,8 +13,8 @@ def eis(
     """Start a sweep. With `calibrate`, the reference resistor is measured afresh first."""
     if high_hz is None:
         high_hz = min(5000, (app.board.get("eis") or {}).get("top_hz", 5000))
-    if not all(type(value) in (int, float) and value > 0 for value in (low_hz, high_hz, per_decade)):
-        raise ValueError("the band and the points a decade are positive numbers, as in eis(1, 1000, 5)")
+    if type(per_decade) is not int or not all(type(hz) in (int, float) and hz > 0 for hz in (low_hz, high_hz)):
+        raise ValueError("give a band in hertz and a whole number of points a decade, as in eis(1, 1000, 5)")
     app.start(["Measure impedance from %f Hz to %f Hz, %d points per decade" % (low_hz, high_hz, per_decade)])
     if calibrate:
         from eis.calibration import DOCUMENT

@@ -20,8 +20,8 @@ _SAME_C = 8
 _REPLACE_SOH = 0.8
 
 
-def diagnose(now: "dict[str, Any]", base: "dict[str, Any]", worn_factor: float) -> "tuple[str, float | None]":
-    """A diagnosis, and the state of health: 1 at the baseline's Rs, 0 at `worn_factor` times that."""
+def diagnose(now: "dict[str, Any]", base: "dict[str, Any]") -> "tuple[str, float | None]":
+    """A diagnosis, and the state of health: 1 at the baseline's Rs, and 0.8 (replace) at twice that."""
     comparable = (
         "rs_ohm" in base
         and abs(now["temp_c"] - base.get("temp_c", 25)) <= _SAME_C
@@ -42,5 +42,5 @@ def diagnose(now: "dict[str, Any]", base: "dict[str, Any]", worn_factor: float) 
         return "over-discharge", None
     if not now["valid"]:
         return "invalid", None
-    soh = min(1.0, max(0.0, (worn_factor - growth) / (worn_factor - 1)))
+    soh = min(1.0, max(0.0, 1 - (1 - _REPLACE_SOH) * (growth - 1)))
     return "ok" if soh >= _REPLACE_SOH else "worn", soh

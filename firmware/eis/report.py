@@ -1,4 +1,4 @@
-"""Tells the world about a finished sweep."""
+"""Judges a finished sweep, and tells the world about it."""
 
 from bms.faults import Fault
 from eis import baseline
@@ -11,18 +11,34 @@ if TYPE_CHECKING:
 
     from eis.spectrum import Spectrum
 
+_TOLD = "rs_ohm rp_ohm cp_f crossed arc valid problem diagnosis soh baseline_rs_ohm"
+
+
+def judge(app: "Any", spectrum: "Spectrum") -> "dict[str, Any]":
+    """A spectrum's figures, with their diagnosis against the battery's baseline."""
+    figures = spectrum.figures()
+    figures["temp_c"] = round(app.sample.temp_c, 1)
+    try:
+        base = baseline.find(app.battery, app.run_number)
+    except StoreError as error:
+        app.announce("warning", message="%s; baseline(forget=True) starts afresh" % error)
+        base = {}
+    figures["diagnosis"], figures["soh"] = diagnose(figures, base)
+    figures["baseline_rs_ohm"] = None if figures["soh"] is None else base["rs_ohm"]
+    return figures
+
+
+def complaint(figures: "dict[str, Any]") -> "str | None":
+    """What is bad about a sweep, if anything is."""
+    return DAMAGE.get(figures["diagnosis"], figures["problem"])
+
 
 def report(app: "Any", spectrum: "Spectrum", figures: "dict[str, Any]", duration_ms: int) -> None:
     """Emit the `spectrum` event. A bad result sounds the alarm, and a sign of damage raises Fault."""
-    battery = app.battery
-    figures["temp_c"] = round(app.sample.temp_c, 1)
-    base: dict[str, Any] = {}
     try:
-        base = baseline.find(battery, app.run_number)
-        baseline.remember(battery, app.run_number, figures)
-    except (StoreError, OSError) as error:
-        app.announce("warning", message="impedance baseline: %s" % error)
-    diagnosis, soh = diagnose(figures, base, battery.eis.get("worn_factor", 2))
+        baseline.remember(app.battery, app.run_number, figures)
+    except OSError as error:
+        app.announce("warning", message="the sweep's figures were not saved: %s" % error)
     app.last_spectrum = spectrum
     app.announce(
         "spectrum",
@@ -31,26 +47,20 @@ def report(app: "Any", spectrum: "Spectrum", figures: "dict[str, Any]", duration
         z_real_ohm=[round(ohm, 7) for ohm in spectrum.real],
         z_imag_ohm=[round(ohm, 7) for ohm in spectrum.imag],
         quality=list(spectrum.quality),
-        rs_ohm=figures["rs_ohm"],
-        rp_ohm=figures["rp_ohm"],
-        cp_f=figures["cp_f"],
-        crossed=figures["crossed"],
-        valid=figures["valid"],
-        diagnosis=diagnosis,
-        soh=soh,
         duration_s=duration_ms / 1000,
+        **{name: figures[name] for name in _TOLD.split()},
     )
+    diagnosis, soh = figures["diagnosis"], figures["soh"]
     app.say(summary(figures) + ": " + diagnosis + ("" if soh is None else ", SOH %.0f%%" % (100 * soh)))
     if diagnosis in DAMAGE:
         raise Fault("eis-damage", "%s, which suggests %s", DAMAGE[diagnosis], diagnosis)
     if not figures["valid"]:
-        app.announce("warning", message="the spectrum is invalid: " + figures["problem"])
-        app.announce("alarm", message=figures["problem"])
+        app.announce("alarm", message="the spectrum is invalid: " + figures["problem"])
 
 
 def summary(figures: "dict[str, Any]") -> str:
     """Rs, Rp and Cp in a line."""
-    line = "Rs %s%.4g mohm, " % ("" if figures["crossed"] else "at most ", 1000 * figures["rs_ohm"])
+    line = "Rs %.4g mohm%s, " % (1000 * figures["rs_ohm"], "" if figures["crossed"] else " at the band's end")
     if figures["rp_ohm"] is None:
         return line + "arc not closed"
     return line + "Rp %.4g mohm, Cp %.3g F" % (1000 * figures["rp_ohm"], figures["cp_f"])

@@ -47,7 +47,7 @@ class Spectrum:
 
     def figures(self) -> "dict[str, Any]":
         """Rs, Rp and Cp, and whether the sweep can be trusted: `problem` says why not."""
-        arc = Arc(self.hz, self.real, self.imag, 10 ** (-max(_POOR_DB, min(self.quality)) / 20))
+        arc = Arc(self.hz, self.real, self.imag, [10 ** (-db / 20) for db in self.quality])
         poor = self.missed + sum(1 for db in self.quality if db < _POOR_DB)
         complete = poor <= len(self.hz) // 10
         problem = None

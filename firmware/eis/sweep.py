@@ -36,6 +36,7 @@ class Sweep:
             amplitude_a = self._amplitude_a(self._known_ohm * self._known_hz / hz)
         failures = 0
         for _ in range(3 * _TRIES):
+            await front.wait_for_permission()
             try:
                 front.excite(hz, amplitude_a)
                 await asyncio.sleep(0.02 + 0.5 / hz)

@@ -46,6 +46,11 @@ class FrontEnd:
         self.span_v = adc.span * self.code_v
         self.max_a = min(section["full_scale_a"], 0.85 * adc.span * self.code_a)
 
+    async def wait_for_permission(self) -> None:
+        """Hold a sweep whose run has ended or paused, until it is cancelled or may go on."""
+        while not self._permitted():
+            await asyncio.sleep(0.1)
+
     def excite(self, hz: float, amplitude_a: float) -> None:
         """Start a sine at its crest: from there it leaves no net charge, so the cell settles soonest."""
         level = max(1, int(4095 * amplitude_a / self.section["full_scale_a"]))

@@ -63,8 +63,8 @@ class App(Control):
     def dispatch(self) -> None:
         """Hand the oldest waiting event to every listener."""
         kind, record = self.events.pop(0)
-        if kind == "spectrum" and record["valid"] and record["rs_ohm"] and self.gauge:
-            self.gauge.note_resistance(record["rs_ohm"])
+        if kind == "spectrum" and record["valid"] and (record["crossed"] or record["soh"]) and self.gauge:
+            self.gauge.note_resistance(record["rs_ohm"], record["baseline_rs_ohm"])
         for listener in self._listeners:
             listener(kind, record)
 

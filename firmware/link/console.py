@@ -17,6 +17,7 @@ COMMANDS = {
     "link.prompt": "help status batteries battery programs show charge discharge cycle run pause resume "
     "clear watch wait stream gauge reset_settings",
     "link.mqtt.setup": "provision remote network",
+    "eis.commands": "eis spectrum baseline",
     "link.bringup": "calibrate test_output",
     "store.commands": "records forget",
 }

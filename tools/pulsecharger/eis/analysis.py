@@ -72,6 +72,6 @@ def analyze(frequency_hz: np.ndarray, z_ohm: np.ndarray) -> Analysis:
     frequency_hz, z_ohm = ordered(frequency_hz, z_ohm, validity.MIN_POINTS)
     if frequency_hz[0] < 3 * frequency_hz[-1]:
         raise InputError("the band is too narrow to analyse: it must span a factor of 3 or more")
-    arc = Arc(frequency_hz.tolist(), z_ohm.real.tolist(), z_ohm.imag.tolist())
-    fit = circuit.fit_circuit(frequency_hz, z_ohm)
-    return Analysis(frequency_hz, z_ohm, arc, fit, validity.kramers_kronig(frequency_hz, z_ohm))
+    verdict = validity.kramers_kronig(frequency_hz, z_ohm)
+    arc = Arc(frequency_hz.tolist(), z_ohm.real.tolist(), z_ohm.imag.tolist(), [verdict.noise] * len(z_ohm))
+    return Analysis(frequency_hz, z_ohm, arc, circuit.fit_circuit(frequency_hz, z_ohm), verdict)

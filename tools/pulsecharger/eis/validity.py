@@ -28,6 +28,11 @@ class Verdict:
         return float(100 * np.abs(self.residual).max())
 
     @property
+    def noise(self) -> float:
+        """A point's relative standard error, from how the residual differs between neighbours."""
+        return float(np.median(np.abs(np.diff(self.residual))) / np.sqrt(4 * np.log(2)))
+
+    @property
     def problem(self) -> str | None:
         """Why the spectrum fails, if it does."""
         # Noise averages out over neighbours. Drift does not.

@@ -32,7 +32,8 @@ class Trace:
         world.sync()
         span_us = world.clock.now_us - self._row_us
         if span_us > 0:
-            mean_a = (world.net_as - self._net_as) * 1e6 / span_us
-            self._row_us, self._net_as = world.clock.now_us, world.net_as
+            sine_as, sine_v = world.eis.chain.at_battery(world.eis.now_s()) if world.eis else (0.0, 0.0)
+            mean_a = (world.net_as + sine_as - self._net_as) * 1e6 / span_us
+            self._row_us, self._net_as = world.clock.now_us, world.net_as + sine_as
             cell = world.cell
-            self._sink((self._row_us / 1e6, mean_a, world.battery_v(), cell.temp_c, cell.soc))
+            self._sink((self._row_us / 1e6, mean_a, world.battery_v() + sine_v, cell.temp_c, cell.soc))

@@ -67,6 +67,7 @@ class World:
         self.waves: dict[str, Wave] = {}
         self.watchers: dict[str, list[Any]] = {}  # pin name: functions to call with each new level
         self.trace: Any = None
+        self.eis: Any = None  # the impedance front end, once it is attached
         self.synced_us = 0
         self.current_a = self.net_as = self.charge_ah = self.discharge_ah = 0.0
         self.emf_v = self.settled_emf_v = self.voltage_v = self.peak_v = self.cell.emf_v
@@ -199,6 +200,8 @@ class World:
         if self.terminals == "open" and self.current_a:
             self.emf_v = self.voltage_v  # the output capacitor holds it for a moment
         stage.changed()
+        if self.eis:
+            self.eis.follow()
         self.current_a = stage.current_a
         self.voltage_v = self.emf_v + self.current_a * self.ohm
         if not self._polling and self._past_alert(stage.target_a):

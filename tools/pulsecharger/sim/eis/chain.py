@@ -43,22 +43,24 @@ class Chain:
         self.impedance_ohm = impedance_ohm
         self.level = 0  # of 4096
         self.enabled = self.on_reference = False
+        self.powered = True  # false if the stage has no supply, or no path for its current
         self.peak_response_v = self.peak_current_a = 0.0  # the largest sines that the battery has had
         self.highest_v = 0.0
         self._section = section
         self._middle_v = middle_v
         self._rest_v = rest_v
-        self._since_s = self._omega = self._dc_a = self._held_v = 0.0
-        self._current_a = 0j
+        self._since_s = self._omega = self._dc_a = self._held_v = self._charge_as = 0.0
+        self._current_a = self._response_v = 0j
         self._phasors_v = [0j, 0j]
         self._was_enabled = False
         # The battery's memory, as RC pairs. Each has [ohms, seconds, its distance from the steady state].
         self._pairs = [[0.0, 1 / (2 * pi * hz * 10**0.25), 0.0] for hz in _EDGES_HZ[:-1]]
 
     def changed(self, now_s: float) -> None:
-        """Call after any change to the generator, `level`, `enabled` or `on_reference`."""
+        """Call after any change to the generator, `level`, `enabled`, `on_reference` or `powered`."""
         if not (self.enabled or self._was_enabled):
             return
+        self._charge_as = self.at_battery(now_s)[0]
         elapsed_s = now_s - self._since_s
         states_v = [
             self._steady_v(ohm, tau_s, elapsed_s) + away_v * exp(-elapsed_s / tau_s)
@@ -91,10 +93,13 @@ class Chain:
         phasor_v = self._phasors_v[channel] * _turn(self._omega * elapsed_s)
         return phasor_v, self._omega, self._middle_v + offset_v + gain * level_v
 
-    def pin_v(self, channel: int, now_s: float) -> float:
-        """An ADC pin's voltage."""
-        phasor_v, _, level_v = self.wave(channel, now_s)
-        return level_v + phasor_v.real
+    def at_battery(self, now_s: float) -> "tuple[float, float]":
+        """The ampere-seconds that the sines have put into the battery so far, and the present one's volts."""
+        if not self._response_v:
+            return self._charge_as, 0.0
+        turn = _turn(self._omega * (now_s - self._since_s))
+        moved_as = (self._current_a * (turn - 1)).imag / self._omega
+        return self._charge_as + moved_as, (self._response_v * turn).real
 
     def _steady_v(self, ohm: float, tau_s: float, elapsed_s: float) -> float:
         swing_a = self._current_a * _turn(self._omega * elapsed_s) / (1 + 1j * self._omega * tau_s)
@@ -105,7 +110,8 @@ class Chain:
         hz = generator.frequency_hz
         self._omega = 2 * pi * hz
         self._current_a, self._dc_a, self._phasors_v = 0j, 0.0, [0j, 0j]
-        if not self.enabled:
+        self._response_v = 0j
+        if not (self.enabled and self.powered):
             return
         amplitude_a = _STAGE_GAIN * section["full_scale_a"] * self.level / 4096
         self._dc_a = _STAGE_OFFSET_A + _GENERATOR_OFFSET * amplitude_a
@@ -120,7 +126,7 @@ class Chain:
                 section["reference_ohm"] * _REFERENCE_ERROR + 1j * self._omega * _REFERENCE_H
             )
         else:
-            response_v = current_a * self.impedance_ohm(hz)
+            response_v = self._response_v = current_a * self.impedance_ohm(hz)
             self.peak_response_v = max(self.peak_response_v, abs(response_v))
             self.peak_current_a = max(self.peak_current_a, abs(current_a))
             self.highest_v = max(self.highest_v, self._rest_v() + abs(response_v))

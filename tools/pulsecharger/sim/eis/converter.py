@@ -12,21 +12,21 @@ _ESP32_NOISE_V = 0.003
 class Converter:
     """Turns volts into readings. The same calls give the same noise, on any runtime."""
 
-    def __init__(self) -> None:
-        self._seed = 20190
-        self._noise = [sqrt(-2 * log(self._random())) * cos(2 * pi * self._random()) for _ in range(_NOISES)]
-        self._codes = array("H", (code for code in range(4096) for _ in range(_WIDE_CODES.get(code, 1))))
+    def __init__(self, seed: int = 0) -> None:
+        self._seed = 20190 + seed % 1_000_000
+        self._noise: list[float] = []  # made on first use, as most runs never sweep
+        self._codes = array("H")
 
     def rp2040_codes(
         self, count: int, phasor_v: complex, step_rad: float, level_v: float, slope_v: float
     ) -> "list[int]":
         """`count` conversions of a sine on a ramp. `step_rad` and `slope_v` are for each conversion."""
+        start = self._draw()
         codes, noise = self._codes, self._noise
         top = len(codes) - 1
         scale = len(codes) / 3.3
         swing, turn = phasor_v * scale, complex(cos(step_rad), cos(step_rad - pi / 2))
         level, slope = level_v * scale, slope_v * scale
-        start = int(self._random() * _NOISES)
         readings = []
         for k in range(start, start + count):
             place = int(level + swing.real + _RP2040_NOISE * noise[k % _NOISES])
@@ -35,10 +35,19 @@ class Converter:
             level += slope
         return readings
 
-    def esp32_uv(self, pin_v: float) -> int:
-        """One `read_uv()` at 11 dB: whole millivolts, slightly bowed, and flat at both ends."""
-        read_v = pin_v + 0.002 * (pin_v - 1.3) ** 2 + _ESP32_NOISE_V * self._noise[int(self._random() * _NOISES)]
-        return 1000 * round(1000 * min(max(read_v, 0.142), 3.1))
+    def esp32_v(self, pin_v: float) -> float:
+        """What one read at 11 dB sees: noisy, slightly bowed, and flat at both ends."""
+        place = self._draw()
+        read_v = pin_v + 0.002 * (pin_v - 1.3) ** 2 + _ESP32_NOISE_V * self._noise[place]
+        return min(max(read_v, 0.142), 3.1)
+
+    def _draw(self) -> int:
+        """A random place in the noise."""
+        random = self._random
+        if not self._noise:
+            self._noise = [sqrt(-2 * log(random())) * cos(2 * pi * random()) for _ in range(_NOISES)]
+            self._codes = array("H", (code for code in range(4096) for _ in range(_WIDE_CODES.get(code, 1))))
+        return int(random() * _NOISES)
 
     def _random(self) -> float:
         self._seed = self._seed * 48271 % 2147483647

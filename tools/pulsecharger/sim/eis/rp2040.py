@@ -1,7 +1,5 @@
 """The RP2040's ADC registers and a DMA channel that they pace. Samples are made when the count is read."""
 
-from pulsecharger.sim.eis.converter import Converter
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -10,6 +8,7 @@ if TYPE_CHECKING:
     from pulsecharger.sim.eis.front_end import FrontEnd
 
 _CS, _FCS, _FIFO, _DIV = 0x4004C000, 0x4004C008, 0x4004C00C, 0x4004C010
+FIRST_ADDRESS, LAST_ADDRESS = _CS, _DIV
 _RAM = 0x20011230  # on no round boundary, like a real heap's
 _DREQ_ADC = 36
 
@@ -20,7 +19,6 @@ class AdcBlock:
     def __init__(self, front_end: "FrontEnd", other_v: "Callable[[int], float]") -> None:
         self._front_end = front_end
         self._other_v = other_v
-        self._converter: Any = None
         self._registers = {_CS: 0, _FCS: 0, _DIV: 0}
         self._began_s = self._period_s = 0.0
         self._made = 0
@@ -48,6 +46,8 @@ class AdcBlock:
 
     def select(self, channel: int) -> None:
         """What an ordinary ADC read does to a capture: the round robin goes on from `channel`."""
+        if not self.channel:
+            return
         self.catch_up()
         order = self._round_robin(channel)
         self._order = [order[(k - self._made) % len(order)] for k in range(len(order))]
@@ -57,7 +57,6 @@ class AdcBlock:
         dma = self.channel
         if not dma or self._registers[_CS] & 9 != 9 or self._registers[_FCS] & 9 != 9:
             return
-        self._converter = self._converter or Converter()
         ended = int((self._front_end.now_s() - self._began_s - 2e-6) / self._period_s + 1)
         total = min(ended - self._made, dma.left)
         stride = len(self._order)
@@ -72,7 +71,8 @@ class AdcBlock:
                 slope_v = (wave(channel, at_s + count * stride_s)[2] - level_v) / count
             else:
                 phasor_v, omega, level_v, slope_v = 0j, 0.0, self._other_v(pin), 0.0
-            dma.put(self._converter.rp2040_codes(count, phasor_v, omega * stride_s, level_v, slope_v), slot, stride)
+            codes = self._front_end.converter.rp2040_codes(count, phasor_v, omega * stride_s, level_v, slope_v)
+            dma.put(codes, slot, stride)
         self._made += total
         dma.advance(total)
 
