@@ -39,6 +39,6 @@ class Command:
 
     def rest(self) -> None:
         """Ask for no output."""
-        self.current_a = self.limit_v = 0.0
+        self.current_a = self.limit_v = self.ceiling_v = 0.0
         self.limited = False
         self.on_ms = self.off_ms = self.reverse_ms = self.pulses = self.ripple_hz = self.chop_hz = 0

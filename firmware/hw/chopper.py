@@ -14,23 +14,30 @@ if TYPE_CHECKING:
     from bms.sample import Command, Sample
 
 _WAKE_US = 60  # the meter sleeps between single conversions
+_AVERAGE_MS = 120  # by when the meter's first average is surely in
+_BETWEEN_MS = 350
 _TRIES = 3
-_MOST_MISSED = 4
+_MOST_MISSED = 2
 
 
 class Chopper:
-    """Switches the discharge gate on for half of each period, and reads both phases at every tick."""
+    """Switches the discharge gate on for half of each period.
 
-    def __init__(self, hw: "Any", lag_ms: float) -> None:
+    Both phases are read a few times a second. In between, the meter averages, which gives the charge to count.
+    """
+
+    def __init__(self, hw: "Any") -> None:
         self._hw = hw
-        self._lag_ms = lag_ms
         self._pwm: Any = None
-        self._hz = self._missed = 0
+        self._hz = self._missed = self._averaged_ms = self._due_ms = 0
 
     def start(self, command: "Command", sample: "Sample") -> None:
         """Begin chopping."""
+        chip = self._hw.meter.chip
         self._hz = command.chop_hz
         self._pwm = PWM(self._hw.discharge, freq=self._hz, duty_u16=32768)
+        chip.convert(chip.MAINS)
+        sample.mean_a = command.current_a / 2  # until the first average is in
 
     def stop(self) -> None:
         """Open the gate. PWM freezes as it is, so the pin is made again."""
@@ -38,6 +45,11 @@ class Chopper:
         if pwm:
             pwm.deinit()
         Pin(self._hw.pins["discharge"], Pin.OUT, value=0)
+        chip = self._hw.meter.chip
+        try:
+            chip.convert(chip.FAST)
+        except OSError:
+            pass  # the next reading reports the dead bus
 
     def hold(self, held: bool) -> None:
         """PWM runs on through a stall, so there is nothing to hold."""
@@ -47,27 +59,32 @@ class Chopper:
         return tick_ms
 
     def measure(self, sample: "Sample") -> None:
-        """Read the off phase and the on phase. This takes about three periods."""
+        """Fill in the means, and if it is time, both phases too. Those take about three periods."""
         meter = self._hw.meter
+        chip = meter.chip
+        sample.phase = EDGE
+        self._averaged_ms += sample.dt_ms
+        if self._averaged_ms >= _AVERAGE_MS:
+            meter.read()
+            sample.voltage_v = sample.mean_v = meter.voltage_v
+            sample.current_a = sample.mean_a = meter.current_a
+        if self._averaged_ms < self._due_ms:
+            return
         try:
             locked = self._read(0)
             off_v = meter.voltage_v
             locked = locked and self._read(1)
         finally:
-            meter.chip.convert(meter.chip.FAST)  # ALERT sees only what is converted
+            chip.convert(chip.MAINS if self._pwm else chip.FAST)  # ALERT sees only what is converted
+        self._averaged_ms, self._due_ms = 0, _BETWEEN_MS
         self._missed = 0 if locked else self._missed + 1
         if self._missed > _MOST_MISSED:
             raise Fault("chopper", "no reading fits into a phase at %d Hz. Try a lower frequency", self._hz)
-        sample.phase = ON if locked else EDGE
-        sample.voltage_v = meter.voltage_v
-        sample.current_a = meter.current_a
         if locked:
-            duty = 0.5 - self._lag_ms * self._hz / 1000
+            sample.phase = ON
             sample.off_v = off_v
-            sample.on_v = meter.voltage_v
-            sample.on_a = meter.current_a
-            sample.mean_a = meter.current_a * duty
-            sample.mean_v = off_v + (meter.voltage_v - off_v) * duty
+            sample.voltage_v = sample.on_v = meter.voltage_v
+            sample.current_a = sample.on_a = meter.current_a
 
     def _read(self, level: int) -> bool:
         """Convert once while the gate is at `level`. False if delays kept pushing that past an edge."""
@@ -87,5 +104,4 @@ class Chopper:
             if gate.value() == level and ticks_diff(ticks_us(), edge_us) < period_us:
                 meter.read()
                 return True
-        meter.read()
         return False

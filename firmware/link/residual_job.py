@@ -3,12 +3,13 @@
 import asyncio
 
 from bms.residual import ESTIMATORS, Points, estimate
-from bms.sample import ON
 from hw import chopper  # noqa: F401  (loaded with the job, before any current flows)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+_READ_MS = 400
 
 
 async def run(app: "Any", step: "Any") -> None:
@@ -19,10 +20,10 @@ async def run(app: "Any", step: "Any") -> None:
     start_ah = fitted.get("full_ah", battery.capacity_ah) - missing_ah + drawn.ah
     points = Points(battery.capacity_ah, drawn.ah)
     while True:
-        await asyncio.sleep_ms(app.board["tick_ms"])
-        point = sample.phase == ON and points.add(
-            drawn.ah, sample.off_v, sample.on_v, sample.on_a, app.temp_c()
-        )
+        await asyncio.sleep_ms(max(_READ_MS, app.board["tick_ms"]))
+        if sample.on_v == sample.off_v:
+            continue  # no phase has been read yet
+        point = points.add(drawn.ah, sample.off_v, sample.on_v, sample.on_a, app.temp_c())
         if point:
             left = estimate(fitted, point, start_ah)
             known = ", ".join("%s %.1f" % (name, left[name]) for name in ESTIMATORS if left[name] is not None)

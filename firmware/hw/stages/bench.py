@@ -62,7 +62,7 @@ class Stage:
         elif command.chop_hz:
             from hw.chopper import Chopper
 
-            self._wave = Chopper(hw, self._ratings["lag_ms"])
+            self._wave = Chopper(hw)
         if self._wave:
             self._wave.start(command, sample)
         else:

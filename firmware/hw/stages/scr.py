@@ -37,13 +37,14 @@ class Stage:
         self._nominal_us = _HALF_50_US
         self._period_us = 0  # zero until the crossings are trusted
         self._found = False
-        self._unlocked = self._start_v = self._start_a = self._room_v = self._battery_ohm = 0.0
+        self._unlocked = self._start_v = self._start_a = self._top_v = self._room_v = self._battery_ohm = 0.0
         hw.meter.chip.mode = hw.meter.chip.MAINS
 
     def arm(self, top_v: float, charge_a: float, discharge_a: float) -> None:
         """Set the limits at which ALERT cuts the output. It sees crests, so the currents are theirs."""
         self._hw.meter.chip.set_alert(top_v, self._ratings["peak_a"], 2 * discharge_a)
         self._rectifier.forget()
+        self._top_v = top_v
         self._unlocked = self._battery_ohm = 0.0
         self._found = False
 
@@ -62,7 +63,7 @@ class Stage:
             self._sign = sign
             self._start(command, sample)
         if self._period_us:
-            self._room_v = max(0.0, command.ceiling_v - command.limit_v)
+            self._room_v = max(0.0, (command.ceiling_v or self._top_v) - command.limit_v)
             self._fire(current_a, sample.mean_v)
 
     def _start(self, command: "Command", sample: "Sample") -> None:

@@ -220,7 +220,8 @@ def _time_pulse_us(mcu: "Mcu", pin: Pin, level: int, timeout_us: int) -> int:
         while pin.value() != wanted:
             if clock.now_us - began_us >= timeout_us:
                 return failure
-            clock.spend(5)
+            wave = mcu.world.waves.get(pin.name)
+            clock.spend(5 + (int(wave.to_edge_us(clock.now_us)) if wave else 0))
     return clock.now_us - began_us
 
 

@@ -44,6 +44,12 @@ class Wave:
         """The time spent high between two moments."""
         return self._high_until(to_us) - self._high_until(from_us)
 
+    def to_edge_us(self, at_us: float) -> float:
+        """The time from a moment to the next edge."""
+        part_us = (at_us - self._start_us) % self._period_us
+        high_us = self._period_us * self.duty
+        return (high_us if part_us < high_us else self._period_us) - part_us
+
     def _high_until(self, at_us: float) -> float:
         periods, part_us = divmod(max(0, at_us - self._start_us), self._period_us)
         return periods * self._period_us * self.duty + min(part_us, self._period_us * self.duty)
