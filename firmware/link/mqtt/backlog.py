@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 CAPACITY = 9000
 _BLOCK = 900
+_COARSER = ((4500, 5000), (3200, 20_000), (1800, 60_000))  # under so many spare bytes, means of so many ms
 # The fields that change most come first, which keeps an entry's mask short. "" is when it was made.
 _KEYS = ("voltage_v", "current_a", "peak_v", "temp_c", "soc", "t_ms", "dt_ms",
          "on_v", "off_v", "on_a", "", "step", "cycle", "run")  # fmt: skip
@@ -94,7 +95,10 @@ class Backlog:
             spare = CAPACITY - unsent
             if spare < 2 * _BLOCK and not record.get("run"):
                 return  # an idle board's readings must not push out the run before them
-            wanted_ms = max(self._sample_ms, 60000 if spare < _BLOCK else 10000 if spare < 2 * _BLOCK else 0)
+            wanted_ms = self._sample_ms
+            for least_spare, interval_ms in _COARSER:
+                if spare < least_spare:
+                    wanted_ms = max(wanted_ms, interval_ms)
             if wanted_ms > 1000 and record["dt_ms"] + 500 < wanted_ms:
                 self._mean = record
                 return

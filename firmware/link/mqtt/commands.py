@@ -43,15 +43,15 @@ class Commands:
         """Whether the prompt has allowed starting. Read afresh, so that `remote(False)` acts at once."""
         return self._app.settings.get("mqtt", {}).get("remote_start") is True
 
-    def handle(self, payload: "bytes | None", retained: bool, now_s: int) -> bool:
-        """Deal with a message; None stands for one too long to read. True if that took some work."""
+    def handle(self, payload: "bytes | None", retained: bool, now_s: int) -> None:
+        """Deal with a message; None stands for one too long to read."""
         if retained or payload == b"":  # an empty message is how a retained one is deleted
-            return False
+            return
         if now_s != self._second:
             self._second, self._count = now_s, 0
         answered = self._count < 2 * _PER_SECOND and len(self.replies) < _PER_SECOND
         if not answered and not (payload and b"stop" in payload):
-            return False
+            return
         reply: dict[str, Any] = {"id": None, "cmd": None, "ok": False}
         try:
             command = _decode(payload)
@@ -68,7 +68,6 @@ class Commands:
         if answered:
             self._count += 1
             self.replies.append(dumps(reply))
-        return True
 
     def _obey(self, word: "str | None", command: dict) -> None:
         app = self._app

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _FIRST_WAIT_MS = 1000
 _LONGEST_WAIT_MS = 30_000
 _READS_A_TURN = 16
+_READING_MS = 4
 
 
 class Link:
@@ -137,12 +138,15 @@ class Link:
             await asyncio.sleep_ms(10 if busy else 100)
 
     def _take_in(self, wire: Wire, now_s: int) -> bool:
-        """Read a bounded amount, and obey one command at most. True if anything had arrived."""
+        """Read and obey for a bounded time. True if anything had arrived."""
+        began_ms = ticks_ms()
         for count in range(_READS_A_TURN):
             message = wire.receive()
             if not message:
                 return count > 0
-            if message is not True and self.commands.handle(message[0], message[1], now_s):
+            if message is not True:
+                self.commands.handle(message[0], message[1], now_s)
+            if ticks_diff(ticks_ms(), began_ms) > _READING_MS:
                 break
         return True
 
