@@ -42,7 +42,8 @@ def take(app: "App") -> "dict[str, Any] | None":
         "backstops": run.protection.totals(),
         "gauge": app.gauge.state(),
         "soc": app.gauge.soc,
-        "voltage_v": app.sample.voltage_v,
+        "voltage_v": app.sample.on_v,
+        "current_a": app.sample.on_a,
     }
 
 
@@ -57,11 +58,13 @@ def restore(app: "App", saved: "dict[str, Any]") -> None:
     run = app.prepare(source["program"], source["settings"])
     if _fingerprint(run) != saved["steps_crc"]:
         raise ValueError("the program has changed since the checkpoint")
-    soc = saved["soc"]
-    low_v = min(battery.rested_v(soc - _SOC_DRIFT) * (1 - _RELAXED), saved["voltage_v"])
-    high_v = max(battery.rested_v(soc + _SOC_DRIFT) * (1 + _RELAXED), saved["voltage_v"])
+    # The gauge misses what flowed before each earlier cut, so the voltage gives a second opinion.
+    voltage_v = saved["voltage_v"]
+    socs = saved["soc"], battery.rested_soc(voltage_v - saved["current_a"] * battery.resistance_ohm)
+    low_v = min(battery.rested_v(min(socs) - _SOC_DRIFT) * (1 - _RELAXED), voltage_v)
+    high_v = max(battery.rested_v(max(socs) + _SOC_DRIFT) * (1 + _RELAXED), voltage_v)
     run.rest_window_v = low_v, high_v
-    app.gauge.restore(saved["gauge"])
+    app.gauge.restore(dict(saved["gauge"], sigma=max(saved["gauge"]["sigma"], _SOC_DRIFT / 4)))
     run.protection.restore(saved["backstops"])
     engine = run.engine
     engine.count = saved["step"]

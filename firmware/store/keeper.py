@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # Checkpoints start close together, so that even a run that keeps losing power gets on.
 FIRST_CHECKPOINT_MS = 15_000
 CHECKPOINT_MS = 300_000
+CHECKPOINT_SOC = 0.1  # after a fast step, the pre-check must still know the battery
 # Wear: after a burst, one record a minute is stored, however short the cycles.
 RECORD_MS = 60_000
 BURST = 100
@@ -42,6 +43,7 @@ class Keeper:
         self._sign: Any = None  # of the present step; None in the pre-check
         self._waiting: list[Any] = []
         self._checkpointed = bool(saved)
+        self._soc = saved["run"]["soc"] if saved else 0.0  # at the last checkpoint
         self._gap_ms = FIRST_CHECKPOINT_MS
         self._due_ms = FIRST_CHECKPOINT_MS if saved else 0
         self._credit_ms = BURST * RECORD_MS
@@ -61,6 +63,8 @@ class Keeper:
             self._credit_ms = min(self._credit_ms + record["dt_ms"], BURST * RECORD_MS)
             # A paused run loses its checkpoint, and gains one as soon as it goes on.
             self._due_ms = 0 if paused else max(0, self._due_ms - record["dt_ms"])
+            if record["soc"] is not None and abs(record["soc"] - self._soc) > CHECKPOINT_SOC:
+                self._due_ms = 0
             if paused and not self._checkpointed:
                 return False
         elif kind == "spectrum" and self._log:
@@ -136,6 +140,7 @@ class Keeper:
 
     def _checkpoint(self) -> None:
         self._due_ms = self._gap_ms
+        self._soc = self._app.soc() or 0.0
         self._gap_ms = min(2 * self._gap_ms, CHECKPOINT_MS)
         try:
             state = self._app.checkpoint()

@@ -6,8 +6,7 @@ if TYPE_CHECKING:
 
 BLOCK_BYTES = 4096
 PAGE_BYTES = 256
-ERASE_US = 45_000  # the W25Q128JV's typical figures
-PAGE_US = 400
+PAGE_US = 400  # the W25Q128JV's typical figure
 _COUNT, _SIZE, _ERASE = 4, 5, 6
 _EIO = 5
 
@@ -15,15 +14,16 @@ _EIO = 5
 class NorFlash:
     """`busy(us)` is called for each erase and write, and may call `cut` to tear that very one."""
 
-    def __init__(self, blocks: int, busy: "Any" = None) -> None:
-        self.bytes = bytearray(b"\xff" * (blocks * BLOCK_BYTES))
-        self.erases = [0] * blocks
-        self.busy = busy
+    def __init__(self, contents: bytearray, erases: "list[int]", erase_us: int) -> None:
+        self.bytes = contents
+        self.erases = erases  # of each block
+        self.busy: Any = None
+        self._erase_us = erase_us
         self.powered = True
         self._done = 1.0
 
     def cut(self, done: float = 0.0) -> None:
-        """Lose power, with this part of the operation in hand done. Nothing more is written until `powered`."""
+        """Lose power, with this part of the operation in hand done. Nothing more is written."""
         self.powered = False
         self._done = done
 
@@ -42,7 +42,7 @@ class NorFlash:
     def ioctl(self, operation: int, block: int) -> "int | None":
         if operation == _ERASE:
             self.erases[block] += self.powered
-            return self._change(block * BLOCK_BYTES, b"\xff" * BLOCK_BYTES, ERASE_US)
+            return self._change(block * BLOCK_BYTES, b"\xff" * BLOCK_BYTES, self._erase_us)
         return len(self.erases) if operation == _COUNT else BLOCK_BYTES if operation == _SIZE else 0
 
     def _change(self, start: int, new: bytes, busy_us: int) -> int:
