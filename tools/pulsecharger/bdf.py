@@ -20,6 +20,8 @@ _COLUMNS = (
     "State of Charge / 1",
 )
 _MS_PER_HOUR = 3_600_000
+_MOST_STRAY = 0.0005  # of the charge moved so far
+_NOISE_AH = 1e-6
 
 
 def _number(value: float | None) -> str:
@@ -29,13 +31,13 @@ def _number(value: float | None) -> str:
 def log_lines(records: Iterable[dict[str, Any]], started_unix: float | None = None) -> Iterator[str]:
     """The lines of the table for the first run in `records`.
 
-    A row holds the means over the interval that ends at its time. An extra row opens the first interval,
-    and the first after a gap, so that every recorded interval has both its ends in the table.
+    A row holds the means over the interval that ends at its time. An extra row opens the first interval
+    of a step, the first after a gap, and any where trapezoids would stray from the true charge.
     """
     yield ",".join(_COLUMNS + (() if started_unix is None else ("Unix Time / s",))) + "\n"
-    run = last_ms = None
+    run = last_ms = last_step = None
     step_types: dict[int, str] = {}
-    charge_ah = discharge_ah = 0.0
+    charge_ah = discharge_ah = stray_ah = last_a = 0.0
 
     def row(t_ms: int, cells: str, soc: str) -> str:
         unix = "" if started_unix is None else f",{started_unix + t_ms / 1000:.3f}"
@@ -60,6 +62,13 @@ def log_lines(records: Iterable[dict[str, Any]], started_unix: float | None = No
         )
         soc = _number(record.get("soc"))
         opens_ms = max(0, t_ms - dt_ms)
+        if opens_ms == last_ms:
+            slope_ah = (last_a - current_a) * dt_ms / 2 / _MS_PER_HOUR
+            allowed_ah = max(_NOISE_AH, _MOST_STRAY * (charge_ah + discharge_ah))
+            if step != last_step or abs(stray_ah + slope_ah) > allowed_ah:
+                opens_ms += 1  # no two rows share a time
+            else:
+                stray_ah += slope_ah
         if opens_ms < t_ms and (last_ms is None or opens_ms > last_ms):
             yield row(opens_ms, cells, soc)
         if current_a > 0:
@@ -67,7 +76,7 @@ def log_lines(records: Iterable[dict[str, Any]], started_unix: float | None = No
         else:
             discharge_ah -= current_a * dt_ms / _MS_PER_HOUR
         yield row(t_ms, cells, soc)
-        last_ms = t_ms
+        last_ms, last_step, last_a = t_ms, step, current_a
 
 
 def write_log(path: str | Path, records: Iterable[dict[str, Any]]) -> None:

@@ -47,8 +47,6 @@ def _address(host: str, port: int, token: str | None) -> str:
 
 
 def run(args: argparse.Namespace) -> int:
-    import asyncio
-
     from pulsecharger.dashboard.server import make_app, serve
     from pulsecharger.recording.schema import connect
     from pulsecharger.recording.source import from_arguments, until_interrupted
@@ -62,15 +60,12 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(f"{args.db}: no such recording. Give --db, or --broker or --serial to make one")
         connect(args.db).close()
 
-    async def until_stopped() -> None:
-        async with serve(make_app(args.db, source, token), args.host, args.port) as port:
-            print(f"Dashboard: {_address(args.host, port, token)}", flush=True)
-            while not interrupted.is_set():
-                await asyncio.sleep(0.1)
+    def announce(port: int) -> None:
+        print(f"Dashboard: {_address(args.host, port, token)}", flush=True)
 
     with (
         until_interrupted() as interrupted,
         from_arguments(args) if live else contextlib.nullcontext() as source,
     ):
-        asyncio.run(until_stopped())
+        serve(make_app(args.db, source, token), args.host, args.port, announce, interrupted.is_set)
     return 1 if source and source.recorder.problem else 0

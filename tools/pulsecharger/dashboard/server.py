@@ -5,7 +5,7 @@ import contextlib
 import importlib.util
 import itertools
 import math
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -163,16 +163,23 @@ def make_app(path: str | Path, source: Source | None = None, token: str | None =
     return app
 
 
-@contextlib.asynccontextmanager
-async def serve(app: web.Application, host: str, port: int) -> AsyncIterator[int]:
-    """Listen while the context lasts, which gives the port. Port 0 takes any that is free."""
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
-    await runner.setup()
-    try:
+def serve(
+    app: web.Application, host: str, port: int, announce: Callable[[int], None], done: Callable[[], bool]
+) -> None:
+    """Listen, tell `announce` the port, and return once `done()`. Port 0 takes any that is free."""
+
+    async def listen() -> None:
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+        await runner.setup()
         try:
-            await web.TCPSite(runner, host, port).start()
-        except (OSError, UnicodeError) as error:
-            raise InputError(f"cannot listen on {host} port {port}: {error}") from None
-        yield runner.addresses[0][1]
-    finally:
-        await runner.cleanup()
+            try:
+                await web.TCPSite(runner, host, port).start()
+            except (OSError, UnicodeError) as error:
+                raise InputError(f"cannot listen on {host} port {port}: {error}") from None
+            announce(runner.addresses[0][1])
+            while not done():
+                await asyncio.sleep(0.1)
+        finally:
+            await runner.cleanup()
+
+    asyncio.run(listen())

@@ -1,19 +1,24 @@
-"""An MQTT broker inside this process, on loopback."""
+"""The demo's MQTT broker: one inside this process, on loopback, or the user's own."""
 
 import asyncio
 import contextlib
 import logging
 import socket
 import threading
+import time
 from collections.abc import Iterator
 
 from amqtt.broker import Broker as Amqtt
 
-from pulsecharger.recording.mqtt import Broker
+from pulsecharger.recording.mqtt import PREFIX, Broker, new_client
+
+_TIDY_S = 1.0
 
 
-def free_port() -> int:
+def free_port(preferred: int = 0) -> int:
     """A loopback port that nothing is using."""
+    with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", preferred)) as probe:
+        return probe.getsockname()[1]
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]
 
@@ -54,3 +59,19 @@ def embedded_broker() -> Iterator[Broker]:
         broker = asyncio.run_coroutine_threadsafe(_start(port), loop).result()
         cleanup.callback(lambda: asyncio.run_coroutine_threadsafe(_stop(broker), loop).result())
         yield Broker("127.0.0.1", port)
+
+
+@contextlib.contextmanager
+def borrowed_broker(broker: Broker, chargers: list[str]) -> Iterator[Broker]:
+    """Someone's own broker. On leaving, what it retains of `chargers` is deleted, or they would haunt it."""
+    yield broker
+    client = new_client(broker)
+    client.on_connect = lambda *_: client.subscribe([(f"{PREFIX}{charger}/#", 0) for charger in chargers])
+    # A last will may come late, and is then retained though it does not say so.
+    client.on_message = lambda _client, _data, got: got.payload and client.publish(got.topic, retain=True)
+    with contextlib.suppress(OSError):  # the broker has gone, and that was reported
+        client.connect(broker.host, broker.port)
+        client.loop_start()
+        time.sleep(_TIDY_S)
+        client.disconnect()
+        client.loop_stop()

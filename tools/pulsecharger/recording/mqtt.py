@@ -54,6 +54,20 @@ def parse_broker(text: str, ca_file: str | None = None) -> Broker:
     return Broker(url.hostname, url.port or (8883 if tls else 1883), tls, user, password, ca_file)
 
 
+def new_client(broker: Broker, session: str | None = None) -> Client:
+    """A client that has the broker's login, and is not yet connected."""
+    name = session or "pulsecharger-" + secrets.token_hex(4)
+    client = Client(CallbackAPIVersion.VERSION2, name, clean_session=not session)
+    if broker.user:
+        client.username_pw_set(broker.user, broker.password)
+    if broker.tls:
+        try:
+            client.tls_set_context(ssl.create_default_context(cafile=broker.ca_file))
+        except OSError as error:
+            raise InputError(f"{broker.ca_file}: no certificate read ({error.strerror})") from None
+    return client
+
+
 class MqttLink:
     """Connected while its context lasts. The first connection must work; later ones are retried for ever.
 
@@ -75,21 +89,13 @@ class MqttLink:
         self._replies: dict[tuple[str, str], Future[dict[str, Any]]] = {}
         self._answered = threading.Event()
         self._closing = False
-        name = session or "pulsecharger-" + secrets.token_hex(4)
-        self._client = client = Client(CallbackAPIVersion.VERSION2, name, clean_session=not session)
+        self._client = client = new_client(broker, session)
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_disconnect = self._on_disconnect
         client.on_message = self._on_message
         # Be back before the boards are: a restarted broker drops what they send to nobody.
         client.reconnect_delay_set(1, 1)
-        if broker.user:
-            client.username_pw_set(broker.user, broker.password)
-        if broker.tls:
-            try:
-                client.tls_set_context(ssl.create_default_context(cafile=broker.ca_file))
-            except OSError as error:
-                raise InputError(f"{broker.ca_file}: no certificate read ({error.strerror})") from None
 
     def __enter__(self) -> "MqttLink":
         try:

@@ -2,6 +2,8 @@
 
 import argparse
 
+BROKER_HELP = "HOST[:PORT] or mqtt[s]://[USER@]HOST[:PORT]; the password is $PULSECHARGER_MQTT_PASSWORD"
+
 
 def add_database_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--db", metavar="FILE", default="pulsecharger.db", help="the recording (%(default)s)")
@@ -9,11 +11,7 @@ def add_database_argument(parser: argparse.ArgumentParser) -> None:
 
 def add_source_arguments(parser: argparse.ArgumentParser, required: bool) -> None:
     source = parser.add_mutually_exclusive_group(required=required)
-    source.add_argument(
-        "--broker",
-        metavar="URL",
-        help="HOST[:PORT] or mqtt[s]://[USER@]HOST[:PORT]; the password is $PULSECHARGER_MQTT_PASSWORD",
-    )
+    source.add_argument("--broker", metavar="URL", help=BROKER_HELP)
     source.add_argument(
         "--serial", metavar="PORT", help="a board's serial port, such as /dev/ttyACM0 or COM3"
     )

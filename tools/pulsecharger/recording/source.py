@@ -73,10 +73,12 @@ def from_arguments(args: argparse.Namespace) -> contextlib.AbstractContextManage
 
 @contextlib.contextmanager
 def until_interrupted() -> Iterator[threading.Event]:
-    """Log to standard error, and turn Ctrl-C and SIGTERM into an event, so that nothing is cut short."""
+    """Log to standard error, and turn Ctrl-C and its like into an event, so that nothing is cut short."""
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     interrupted = threading.Event()
-    numbers = (signal.SIGINT, signal.SIGTERM)
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup ignores it
+        numbers.append(signal.SIGHUP)
     # Set from another thread: a handler may interrupt the main one while that holds the event's lock.
     before = [signal.signal(n, lambda *_: threading.Thread(target=interrupted.set).start()) for n in numbers]
     try:

@@ -1,0 +1,221 @@
+"""The shipped firmware on simulated boards, recorded, exported, and commanded from a browser."""
+
+import contextlib
+import json
+import os
+import select
+import subprocess
+import threading
+import time
+import urllib.request
+
+import numpy as np
+import pytest
+
+from dashboard.rig import mosquitto, mqtt_client, numbered, running, store, wait_for
+from pulsecharger import launch, mplib
+from pulsecharger.demo import boards
+from pulsecharger.errors import InputError
+from pulsecharger.recording.database import Database
+from pulsecharger.recording.mqtt import Broker
+from pulsecharger.recording.source import from_serial
+from pulsecharger.simulation import Simulation
+
+
+@pytest.fixture
+def needs_umqtt():
+    try:
+        mplib.folder()
+    except InputError as error:
+        pytest.skip(str(error))
+
+
+def runs(db):
+    with Database(db) as database:
+        return database.runs()
+
+
+def truth(lines):
+    """What really flowed, which a simulated board says as it is switched off."""
+    facts = launch.event([line for line in lines if '"truth"' in line][-1])
+    return facts["charge_ah"] - facts["discharge_ah"]
+
+
+def assert_valid_and_true(path, true_ah):
+    import bdf
+
+    report = bdf.validate(str(path), raise_on_error=True)
+    assert report["ok"] and report["time_stats"]["monotonic"]
+    table = bdf.read(str(path))
+    time_s, current_a = table["Test Time / s"].to_numpy(), table["Current / A"].to_numpy()
+    assert np.trapezoid(current_a, time_s) / 3600 == pytest.approx(true_ah, rel=0.005)
+    assert current_a[1:] @ np.diff(time_s) / 3600 == pytest.approx(true_ah, rel=0.005)
+
+
+def through_the_backlog(events, sample_ms):
+    """The records that a board would send, whose samples are means over `sample_ms`."""
+    from link.mqtt.backlog import Backlog
+
+    backlog = Backlog(sample_ms)
+    for event in events:
+        backlog.add(event["kind"], {name: value for name, value in event.items() if name != "kind"}, 0)
+        while backlog.cursor <= backlog.newest:
+            if taken := backlog.take(0):
+                backlog.delivered, kind, text = taken
+                yield json.loads("{" + text) | {"kind": kind}
+
+
+@pytest.mark.parametrize(
+    ("battery", "soc", "program"), [("nicd-6s-800", 0.05, "nicd-pulse"), ("lipo-500", 0.85, "li-pulse")]
+)
+def test_exported_pulses_integrate_to_the_true_charge(cli, tmp_path, battery, soc, program):
+    with Simulation(battery, soc=soc, trace=False) as sim:
+        sim.start(program)
+        sim.run_for(240)
+        sim.type("stop()")
+        sim.run_for(1)
+        true_ah = sim.world.charge_ah - sim.world.discharge_ah
+    for sample_ms in (1000, 5000, 60_000):
+        db, out = tmp_path / f"{sample_ms}.db", tmp_path / f"{sample_ms}.bdf.csv"
+        store(db, numbered(through_the_backlog(sim.events, sample_ms)))
+        assert cli("export", "--db", db, "--out", out)[0] == 0
+        assert_valid_and_true(out, true_ah)
+
+
+@pytest.mark.system
+def test_a_browser_starts_watches_stops_and_downloads_a_charge(
+    db, tmp_path, needs_mosquitto, needs_umqtt, page
+):
+    from playwright.sync_api import expect
+
+    if not launch.micropython():
+        pytest.skip("MicroPython's unix port is not installed")
+    bench = boards.Bench("bench", "Bench 1", "lipo-500", 0.75, "")
+    with mosquitto(tmp_path) as port:
+        spec = boards.specify(tmp_path, bench, Broker("127.0.0.1", port), speed=20)
+        with (
+            running("dashboard", "--broker", f"127.0.0.1:{port}", "--db", db, "--port", 0) as server,
+            boards.switched_on(spec, "micropython") as board,
+        ):
+            page.goto(server.url)
+            page.get_by_role("link", name="Bench 1").click()
+            state = page.locator("#charger [data-f=state]")
+            expect(state).to_have_text("Idle")
+            wait_for(lambda: "li-pulse" in page.request.get(server.url + "api/chargers/bench/offers").text())
+
+            page.locator("#start").click()
+            page.get_by_label("Program").select_option("li-pulse")
+            page.get_by_label("current", exact=True).fill("50C")
+            page.locator("#starter").get_by_role("button", name="Start").click()
+            expect(page.locator("#starter [role=alert]")).to_contain_text("25 A")
+            page.get_by_label("current", exact=True).fill("0.8C")
+            page.locator("#starter").get_by_role("button", name="Start").click()
+
+            expect(state).to_have_text("Charging")
+            expect(page.locator("#run [data-f=pulse]")).to_contain_text("1000 ms on, 100 ms off")
+            soc = page.locator("#charger [data-f=soc]")
+            before = float(soc.text_content())
+            wait_for(lambda: float(soc.text_content()) > before + 1)
+            page.wait_for_function("() => document.querySelector('#history').data[3].y.at(-1) > 0.3")
+
+            page.locator("#stop").click()
+            expect(state).to_have_text("Idle")
+            expect(page.locator("#past tbody tr")).to_contain_text("Stopped")
+            with page.expect_download() as download:
+                page.get_by_role("link", name="Download log").click()
+            log = tmp_path / download.value.suggested_filename
+            download.value.save_as(log)
+    assert (server.returncode, server.errors) == (0, "")
+    assert_valid_and_true(log, truth(board.said))
+
+
+@contextlib.contextmanager
+def on_a_serial_port(spec):
+    """A simulated board behind a pseudo-terminal. Gives the port's name, and the lines that the board sent."""
+    pty, tty = pytest.importorskip("pty"), pytest.importorskip("tty")
+    ours, theirs = pty.openpty()
+    tty.setraw(theirs)
+    os.set_blocking(ours, False)
+    sent = bytearray()
+
+    def carry():
+        while True:
+            for ready in select.select([ours, board.stdout], [], [])[0]:
+                with contextlib.suppress(BlockingIOError, ValueError):  # nobody is listening
+                    if ready == ours:
+                        os.write(board.stdin.fileno(), os.read(ours, 4096))
+                    elif data := os.read(board.stdout.fileno(), 4096):
+                        sent.extend(data)
+                        os.write(ours, data)
+                    else:
+                        return
+
+    with launch.start(spec) as board:
+        cable = threading.Thread(target=carry, daemon=True)
+        cable.start()
+        try:
+            yield os.ttyname(theirs), sent
+        finally:
+            board.stdin.close()
+            cable.join()
+            os.close(ours)
+            os.close(theirs)
+
+
+def test_a_board_with_no_radio_is_recorded_and_outlives_its_recorder(db, tmp_path):
+    with on_a_serial_port(launch.specify(tmp_path, "lipo-500", soc=0.3, speed=20)) as (port, sent):
+        wait_for(lambda: b">>> " in sent)
+        typed = ("--send", 'battery("lipo-500")', "--send", 'run("cccv")')
+        with running("record", "--serial", port, "--charger", "desk", "--db", db, *typed) as recorder:
+            wait_for(lambda: runs(db) and runs(db)[0]["samples"] > 10)
+        assert recorder.returncode == 0 and "start: cccv" in recorder.output
+        (first,) = runs(db)
+        assert (first["charger"], first["program"], first["missing_ms"]) == ("desk", "cccv", 0)
+        time.sleep(0.5)
+        with from_serial(db, port, "desk") as source:
+            wait_for(lambda: runs(db)[0]["samples"] > first["samples"] + 5)
+            assert not source.command("desk", {"cmd": "start", "program": "cccv"})["ok"]
+            assert source.command("desk", {"cmd": "stop"})["ok"]
+            wait_for(lambda: runs(db)[0]["result"])
+    (run,) = runs(db)
+    assert run["result"] == "stopped" and run["missing_ms"] > 0
+    assert run["charge_ah"] == pytest.approx(truth(map(launch.shown, sent.splitlines())), rel=0.005)
+
+
+def children(pid):
+    """The processes that `pid` has started."""
+    listing = subprocess.run(["pgrep", "-P", str(pid)], capture_output=True, text=True)
+    return [int(word) for word in listing.stdout.split()]
+
+
+def all_running(url):
+    with urllib.request.urlopen(url + "api/chargers") as answer:
+        chargers = json.load(answer)["chargers"]
+    return [(charger["status"].get("state"), bool(charger["run_id"])) for charger in chargers] == [
+        ("running", True)
+    ] * 3
+
+
+def test_the_demo_runs_three_chargers_and_ctrl_c_leaves_nothing(tmp_path, needs_umqtt):
+    with running("demo", "--port", 0, env=os.environ | {"TMPDIR": str(tmp_path)}) as demo:
+        wait_for(lambda: all_running(demo.url), 60)
+        started = children(demo.pid)
+    assert (demo.returncode, demo.errors, len(started)) == (0, "", 3)
+    assert not list(tmp_path.iterdir())
+    for pid in started:
+        with pytest.raises(ProcessLookupError):
+            os.kill(pid, 0)
+
+
+@pytest.mark.system
+def test_the_demo_leaves_nothing_on_a_borrowed_broker(tmp_path, needs_mosquitto, needs_umqtt):
+    with mosquitto(tmp_path) as port, mqtt_client(port) as client:
+        client.publish("pulsecharger/v1/real/online", "online", retain=True)
+        with running("demo", "--port", 0, "--broker", f"127.0.0.1:{port}") as demo:
+            wait_for(lambda: all_running(demo.url), 60)
+        heard = []
+        client.on_message = lambda _client, _data, message: heard.append(message.topic)
+        client.subscribe("#")
+        client.publish("last")
+        wait_for(lambda: "last" in heard)
+    assert (demo.returncode, heard) == (0, ["pulsecharger/v1/real/online", "last"])
