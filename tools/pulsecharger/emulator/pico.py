@@ -7,19 +7,19 @@ import tty
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import load_uf2
 from rp2040py.execute_batch import execute_batch
 from rp2040py.gpio_pin import GPIOPinState
-from rp2040py.memory_map import FLASH_START_ADDRESS, RAM_START_ADDRESS
+from rp2040py.memory_map import FLASH_START_ADDRESS
 from rp2040py.rp2040 import RP2040
 from rp2040py.usb.cdc import USBCDC
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
-from pulsecharger.emulator import corrections
+from pulsecharger.emulator import corrections, disk
 from pulsecharger.errors import InputError
 
 IMAGE_VARIABLE = "PULSECHARGER_PICO_IMAGE"
@@ -73,6 +73,11 @@ class Pico:
     def flash(self) -> bytes:
         """MicroPython and the file system."""
         return bytes(self.rp2040.flash[:FLASH_BYTES])
+
+    @property
+    def connected(self) -> bool:
+        """Whether the serial port has come up since the last reset."""
+        return bool(self._cdc.dtr)
 
     def run(self, seconds: float, until: Callable[[], object] | None = None) -> bool:
         """Run for `seconds`, or until a condition holds. It is tested at serial output, and often between."""
@@ -170,7 +175,7 @@ class Pico:
     def execute(self, code: str, timeout_s: float = 60) -> str:
         """Run code at MicroPython's raw REPL and return what it prints. This interrupts a running program."""
         if not self._raw:
-            self.run(5, lambda: self._cdc.dtr)
+            self.run(5, lambda: self.connected)
             self.write(b"\r\x03\r\x01")
             self.read_until(_RAW_PROMPT)
             self._raw = True
@@ -182,19 +187,10 @@ class Pico:
         return printed
 
     def store(self, files: Mapping[str, bytes]) -> None:
-        """Write files to the board through its RAM, which is far quicker here than the serial port."""
-        size = max(map(len, files.values()))
-        address = int(
-            self.execute(f"import os, uctypes\n_b = bytearray({size})\nprint(uctypes.addressof(_b))")
-        )
-        start = address - RAM_START_ADDRESS
-        for folder in sorted({str(up) for name in files for up in PurePosixPath(name).parents} - {"."}):
-            self.execute(f"try: os.mkdir({folder!r})\nexcept OSError: pass")
-        for name, content in files.items():
-            if content:
-                self.rp2040.sram[start : start + len(content)] = bytearray(content)
-            self.execute(f"with open({name!r}, 'wb') as _f: _f.write(memoryview(_b)[:{len(content)}])")
-        self.execute("del _b, _f")
+        """Put files straight on the disk of a Pico that has not run yet."""
+        if self.clock.nanos:
+            raise RuntimeError("MicroPython has mounted the disk, and would not see the change")
+        self.rp2040.flash[:FLASH_BYTES] = disk.with_files(self.flash, files)
 
     @contextmanager
     def port(self) -> Iterator[str]:

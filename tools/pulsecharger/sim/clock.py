@@ -42,6 +42,10 @@ class Clock:
         if alarm:
             alarm[2] = None
 
+    def due_us(self) -> int:
+        """When the next alarm rings."""
+        return self._due_us
+
     def spend(self, duration_us: int) -> None:
         """Let time pass. One alarm never interrupts another."""
         end_us = self.now_us + duration_us
