@@ -1,5 +1,6 @@
 """Impedance at the prompt."""
 
+from eis.plan import default_band
 from store import files
 
 TYPE_CHECKING = False
@@ -12,7 +13,7 @@ def eis(
 ) -> str:
     """Start a sweep. With `calibrate`, the reference resistor is measured afresh first."""
     if high_hz is None:
-        high_hz = min(5000, (app.board.get("eis") or {}).get("top_hz", 5000))
+        high_hz = default_band(app.board.get("eis"))[1]
     if type(per_decade) is not int or not all(type(hz) in (int, float) and hz > 0 for hz in (low_hz, high_hz)):
         raise ValueError("give a band in hertz and a whole number of points a decade, as in eis(1, 1000, 5)")
     app.start(["Measure impedance from %f Hz to %f Hz, %d points per decade" % (low_hz, high_hz, per_decade)])

@@ -12,6 +12,11 @@ LOWEST_HZ = 0.01
 MAX_POINTS = 100
 
 
+def default_band(front_end: "dict[str, Any] | None") -> "tuple[float, float]":
+    """The lowest and highest frequency of a sweep that names none."""
+    return 0.1, min(5000, front_end["top_hz"]) if front_end else 5000
+
+
 def frequencies(
     front_end: "dict[str, Any]",
     low_hz: "float | None" = None,
@@ -22,8 +27,9 @@ def frequencies(
     if not front_end:
         raise ValueError("this board has no impedance front end")
     top_hz, clock_hz = front_end["top_hz"], front_end["clock_hz"]
-    low_hz = 0.1 if low_hz is None else low_hz
-    high_hz = min(5000, top_hz) if high_hz is None else high_hz
+    usual = default_band(front_end)
+    low_hz = usual[0] if low_hz is None else low_hz
+    high_hz = usual[1] if high_hz is None else high_hz
     per_decade = 10 if per_decade is None else per_decade
     lowest_hz = max(LOWEST_HZ, word_hz(1, clock_hz))
     if not lowest_hz * 0.999 <= low_hz <= high_hz <= top_hz:

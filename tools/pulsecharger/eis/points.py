@@ -1,6 +1,7 @@
 """A spectrum as a set of points."""
 
 import numpy as np
+from scipy.interpolate import Akima1DInterpolator
 
 from pulsecharger.errors import InputError
 
@@ -18,6 +19,22 @@ def ordered(frequency_hz: np.ndarray, z_ohm: np.ndarray, at_least: int) -> tuple
     return distinct_hz[::-1], (sums_ohm / np.bincount(group))[::-1]
 
 
-def interpolate(frequency_hz: np.ndarray, z_ohm: np.ndarray, at_hz: np.ndarray) -> np.ndarray:
-    """The impedance between points in falling order, linear in the logarithm of frequency."""
-    return np.interp(np.log(at_hz), np.log(frequency_hz[::-1]), z_ohm[::-1])
+class Curve:
+    """A smooth impedance through a spectrum's points, flat beyond them."""
+
+    def __init__(self, frequency_hz: np.ndarray, z_ohm: np.ndarray) -> None:
+        frequency_hz, z_ohm = ordered(frequency_hz, z_ohm, 2)
+        self.high_hz, self.low_hz = float(frequency_hz[0]), float(frequency_hz[-1])
+        parts_ohm = np.column_stack([z_ohm.real, z_ohm.imag])
+        self._spline = Akima1DInterpolator(np.log(frequency_hz[::-1]), parts_ohm[::-1], method="makima")
+
+    def at(self, frequency_hz: np.ndarray) -> np.ndarray:
+        """The impedance at any frequencies."""
+        return self._spline(np.clip(np.log(frequency_hz), *self._spline.x[[0, -1]])) @ [1, 1j]
+
+    def table(self) -> list[list[float]]:
+        """Rows of [Hz, real, imaginary] for the simulator, so close that straight lines may join them."""
+        count = 2 + int(40 * np.log10(self.high_hz / self.low_hz))
+        frequency_hz = np.geomspace(self.high_hz, self.low_hz, count)
+        z_ohm = self.at(frequency_hz)
+        return np.column_stack([frequency_hz, z_ohm.real, z_ohm.imag]).tolist()

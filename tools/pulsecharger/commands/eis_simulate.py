@@ -1,0 +1,70 @@
+"""`pulsecharger eis simulate`: the firmware sweeps a simulated cell that has a given spectrum."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from pulsecharger import launch
+from pulsecharger.errors import InputError
+from pulsecharger.output import write_lines
+from pulsecharger.readers import add_reader_arguments, reader_options
+from pulsecharger.sim_options import between
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("spectrum", metavar="SPECTRUM", help="the cell's true impedance: our CSV, or an instrument's export")
+    add("--out", type=Path, required=True, metavar="F", help="write the sweep as impedance.py's CSV")
+    add("--board", default="pico", help="a built-in board or a board file (pico)")
+    add("--low-hz", type=between(1e-3, 1e6), help="default: 0.1, or the file's lowest frequency if higher")
+    add("--high-hz", type=between(1e-3, 1e6), help="default: 5000, or the file's or the board's if lower")
+    add("--per-decade", type=between(1, 50, int), default=10, metavar="N", help="points a decade (10)")
+    add("--runtime", choices=launch.RUNTIMES, default="cpython", help="what runs the firmware (cpython)")
+    add("--seed", type=between(0, 1e9, int), default=0, help="of the converters' noise (0)")
+    add("--json", action="store_true", help="print one JSON object")
+    add_reader_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from pulsecharger.eis.points import Curve
+    from pulsecharger.eis.replay import sweep
+    from pulsecharger.readers import read_spectrum
+
+    given = read_spectrum(args.spectrum, reader_options(args))
+    if args.out.is_dir() or not args.out.parent.is_dir():
+        raise InputError(f"{args.out}: {'is a folder' if args.out.is_dir() else 'its folder does not exist'}")
+    if args.out.is_file() and args.out.samefile(args.spectrum):
+        raise InputError(f"{args.out}: is the spectrum itself; choose another --out")
+    try:
+        curve = Curve(given.frequency_hz, given.z_ohm)
+    except InputError as error:
+        raise InputError(f"{args.spectrum}: {error}") from None
+    board = launch.board_fields(args.board)
+    record = sweep(curve, board, (args.low_hz, args.high_hz, args.per_decade), args.runtime, args.seed)
+    if "frequency_hz" in record:
+        points = zip(record["frequency_hz"], record["z_real_ohm"], record["z_imag_ohm"], strict=True)
+        rows = (f"{hz:.7g},{real:.7g},{imag:.7g}\n" for hz, real, imag in points)
+        write_lines(args.out, ["# freq,Re(Z),Im(Z)\n", *rows])
+    print(json.dumps(record) if args.json else _report(record))
+    if "frequency_hz" in record:
+        print(f"Wrote {args.out}", file=sys.stderr if args.json else sys.stdout)
+    return 0 if record["result"] == "done" and record["valid"] else 1
+
+
+def _report(record: dict[str, Any]) -> str:
+    from eis.report import summary
+
+    lines = [f"Warning: {message}" for message in record["warnings"]]
+    if "frequency_hz" in record:
+        hz = record["frequency_hz"]
+        lines += [
+            f"{len(hz)} points from {hz[0]:.4g} to {hz[-1]:.4g} Hz in {record['duration_s']:.0f} s of board time, "
+            f"after {record['setup_s']:.0f} s of checks and first calibration",
+            summary(record),
+            f"Largest error against the file: {record['error_percent']:.2f} % and {record['error_deg']:.2f} degrees",
+        ]
+    if record["result"] != "done":
+        lines.append(f"Fault: {record['reason']}")
+    return "\n".join(lines)
