@@ -8,9 +8,9 @@ from binascii import crc32
 
 sys.path.append(sys.argv[1])
 
-from pulsecharger.sim.board import Board  # noqa: E402
-from pulsecharger.sim.littlefs import MOUNT  # noqa: E402
-from pulsecharger.sim.mcu import PWRON_RESET, Reset  # noqa: E402
+from pulsecharger.sim.board import Board
+from pulsecharger.sim.littlefs import MOUNT
+from pulsecharger.sim.mcu import PWRON_RESET, Reset
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -68,10 +68,10 @@ class Rig:
             rows = [record["row"][0] for record in _objects(_DATA + "tests/" + name) if "row" in record]
             tests.setdefault(name[:4], []).extend(rows)
         for test, cycles in tests.items():
-            assert cycles == list(range(1, len(cycles) + 1)), "test %s has cycles %s" % (test, cycles)
+            assert cycles == list(range(1, len(cycles) + 1)), f"test {test} has cycles {cycles}"
         stored = sum(len(cycles) for cycles in tests.values())
         assert stored >= max(self.stored, self.announced), "a finished cycle was lost"
-        assert self.swings - 1 <= stored <= self.swings, "%d records of %d cycles" % (stored, self.swings)
+        assert self.swings - 1 <= stored <= self.swings, f"{stored} records of {self.swings} cycles"
         self.counts["cycles"] = self.stored = self.announced = stored
 
     def _boot(self, world: "Any", _mcu: "Any") -> None:
@@ -143,13 +143,15 @@ class Rig:
             self._busy_until_us = world.clock.now_us + 5_000_000
         elif world.clock.now_us > self._busy_until_us:
             self.check_store()
-            assert self.stored == self.swings, "%d records of %d cycles" % (self.stored, self.swings)
+            assert self.stored == self.swings, f"{self.stored} records of {self.swings} cycles"
             assert self.stored % self.spec["test"]["cycles"] == 0, "a test was not resumed"
             if self.counts["cuts"] >= self.spec["cuts"]:
                 board.switch_off()
             self._full = self._emptied = False  # the discharge that opens a test is no cycle
             self._busy_until_us = world.clock.now_us + 5_000_000
-            board.port.type(('battery("quick")\rrun("life-test", **%r)\r' % self.spec["test"]).encode())
+            board.port.type(
+                ('battery("quick")\rrun("life-test", **{!r})\r'.format(self.spec["test"])).encode()
+            )
 
 
 def main() -> None:
@@ -160,7 +162,7 @@ def main() -> None:
     try:
         rig.board.run()
     except AssertionError as error:
-        print("After %d cuts: %s" % (rig.counts["cuts"], error))
+        print(f"After {rig.counts['cuts']} cuts: {error}")
         sys.exit(1)
     hours = round(rig.world.clock.now_us / _HOUR_US, 1)
     print(json.dumps(dict(rig.counts, hours=hours, most_erases=max(rig.world.flash.erases))))
