@@ -10,7 +10,6 @@ from pulsecharger.errors import InputError
 _DISCHARGE = re.compile(r"^d$|dis(?:ch)?|dchg?|dsg|entlad", re.IGNORECASE)
 _RISE = 0.02  # of the voltage: more than a discharging battery gains by warming up
 _FALL = 0.06  # more than a nickel pack loses past its peak
-_SWING = 0.04
 _MIN_RUN_ROWS = 20
 
 
@@ -28,16 +27,16 @@ def charge_positive(
         return current_a if positive == "charge" else 0.0 - current_a
     if not current_a.any():
         return current_a
-    changes, signs = _runs(current_a, voltage_v)
-    if one_sign and not usual and changes.max(initial=0) > _SWING and changes.min(initial=0) < -_FALL:
+    verdict = _by_steps(current_a, voltage_v)
+    if one_sign and not usual and not verdict and _swings(current_a, voltage_v):
         raise InputError(
             "the current has one sign while the voltage both rises and falls: name the column that tells "
             "charge from discharge with --column mode=NAME, or give --positive charge or discharge"
         )
-    verdict = _by_steps(current_a, voltage_v)
+    changes, signs = _runs(current_a, voltage_v)
     if not verdict:
         telling = (changes > _RISE) | (changes < -_FALL)
-        verdict = int(np.sign((changes * signs)[telling].sum()))
+        verdict = _by_onset(current_a, voltage_v) or int(np.sign((changes * signs)[telling].sum()))
     if verdict < 0:
         logging.getLogger(__name__).warning(
             "note: by the voltage, positive current is discharge in this log (--positive overrides)"
@@ -48,6 +47,15 @@ def charge_positive(
     raise InputError(
         "the voltage does not show which sign of current charges: give --positive charge or discharge"
     )
+
+
+def _swings(current_a: np.ndarray, voltage_v: np.ndarray) -> bool:
+    """Whether the voltage under load goes both far up and far down."""
+    loaded_v = voltage_v[np.abs(current_a) > 0.3 * np.abs(current_a).max()]
+    levels_v = np.array([np.median(part) for part in np.array_split(loaded_v, min(40, len(loaded_v)))])
+    rise_v = levels_v - np.minimum.accumulate(levels_v)
+    fall_v = np.maximum.accumulate(levels_v) - levels_v
+    return bool(min(rise_v.max(), fall_v.max()) > _FALL * abs(np.median(levels_v)))
 
 
 def _by_steps(current_a: np.ndarray, voltage_v: np.ndarray) -> int:
@@ -66,6 +74,19 @@ def _by_steps(current_a: np.ndarray, voltage_v: np.ndarray) -> int:
             if all(verdict * jumps.sum() > 0.8 * np.abs(jumps).sum() for jumps in (rising, -falling)):
                 return verdict
     return 0
+
+
+def _by_onset(current_a: np.ndarray, voltage_v: np.ndarray) -> int:
+    """The same, from the first load after an opening rest. It may take a few rows to show."""
+    loaded = np.abs(current_a) > 0.1 * np.abs(current_a).max()
+    start = int(loaded.argmax())
+    onset = slice(start, start + 5)
+    if not start or not loaded[onset].all() or np.ptp(np.sign(current_a[onset])):
+        return 0
+    rest_v = voltage_v[max(0, start - 3) : start]
+    jump_v = np.median(voltage_v[onset]) - np.median(rest_v)
+    clear = abs(jump_v) > max(0.01 * abs(rest_v[-1]), np.ptp(rest_v))
+    return int(np.sign(jump_v * current_a[start])) if clear else 0
 
 
 def _runs(current_a: np.ndarray, voltage_v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

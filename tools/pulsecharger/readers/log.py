@@ -34,6 +34,7 @@ _LAYOUT = Layout(
 )
 _CHARGE_POSITIVE = ("current_a", "Current / A", "current_ampere")  # our own files, and BDF
 _BARE_LIMIT = 100  # volts or amperes: past it, a column without a unit is more likely in mV or mA
+_HIGHEST_V = 1000
 _TEMPERATURE_C = (-100, 300)  # outside it is a logger's way to say "no sensor"
 
 Columns = dict[Quantity, Column]
@@ -129,6 +130,10 @@ def _check_units(columns: Columns, current_a: np.ndarray, voltage_v: np.ndarray)
     for quantity, values in ((VOLTAGE, voltage_v), (CURRENT, current_a)):
         if columns[quantity].unit is None and (largest := np.abs(values).max()) >= _BARE_LIMIT:
             raise columns[quantity].needs_unit(f"reaches {largest:g}")
+    if np.median(np.abs(voltage_v)) > _HIGHEST_V:
+        raise InputError(
+            f"no battery has {np.median(voltage_v):g} V: give --unit voltage=mV, or check the decimal mark"
+        )
     if columns[CURRENT].unit is None and VOLTAGE.units.get(columns[VOLTAGE].unit or "v") != 1:
         raise columns[CURRENT].needs_unit("the voltage is not in volts")
 

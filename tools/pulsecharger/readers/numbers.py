@@ -38,8 +38,9 @@ def decimal_mark(columns: Iterable[Column], given: str | None) -> str:
                 if not _GROUPED[mark].fullmatch(found[1]):
                     return mark
                 doubtful = doubtful or ((column, int(row)) if mark == "," else None)
-        if mark == "," and doubtful is None:
+        if doubtful is None:
             return "."
+        columns = [doubtful[0]]  # only a point beside those commas shows that they group thousands
     assert doubtful
     raise doubtful[0].error(doubtful[1], "has a decimal or a thousands comma: give --decimal comma or point")
 

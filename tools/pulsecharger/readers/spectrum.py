@@ -9,7 +9,16 @@ import numpy as np
 from pulsecharger.errors import InputError
 from pulsecharger.readers.numbers import decimal_mark, scaled
 from pulsecharger.readers.options import ReaderOptions
-from pulsecharger.readers.quantities import FREQUENCY, IMAGINARY, MAGNITUDE, PHASE, REAL, Quantity, fold
+from pulsecharger.readers.quantities import (
+    FREQUENCY,
+    IMAGINARY,
+    MAGNITUDE,
+    PHASE,
+    REAL,
+    Quantity,
+    fold,
+    squash,
+)
 from pulsecharger.readers.table import Column, Layout, read_table
 from pulsecharger.readers.text import read_text
 
@@ -77,7 +86,7 @@ def _spectrum(columns: dict[Quantity, Column], options: ReaderOptions) -> Spectr
 
 def _with_units(real: Column, imaginary: Column) -> tuple[Column, Column]:
     """A unit given for one part holds for both. Digatron's columns are in milliohms, and do not say so."""
-    unit = real.unit or imaginary.unit or ("mohm" if imaginary.header == "Zimg1" else None)
+    unit = real.unit or imaginary.unit or ("mohm" if squash(imaginary.header) == "zimg1" else None)
     return replace(real, unit=real.unit or unit), replace(imaginary, unit=imaginary.unit or unit)
 
 

@@ -126,7 +126,7 @@ def _find_head(text: str, layout: Layout, options: ReaderOptions) -> _Head:
     if not lines:
         raise InputError("the file is empty")
     head = _named_head(lines, layout, options)
-    if head is None or head.data_line > lines[-1][0] - _LINES_TO_DATA:
+    if head is None or head.data_line > lines[-1][0] - 2 * _LINES_TO_DATA:
         lines = list(islice(_lines(text), MAX_HEAD_LINES))
         head = _named_head(lines, layout, options)
     if head:
@@ -137,7 +137,7 @@ def _find_head(text: str, layout: Layout, options: ReaderOptions) -> _Head:
             if _values(cells) >= max(2, sum(map(bool, cells)) / 2) and not line.startswith("#"):
                 above = _header_cells(lines[at - 1][1], delimiter) if at else []
                 names = above if sum(map(bool, above)) >= max(2, _values(cells)) else []
-                return _Head(names, delimiter, number, max(len(names), len(cells)))
+                return _Head(names, delimiter, number, max(len(names), len(cells) - (not cells[-1])))
     raise InputError("no rows of numbers found")
 
 
@@ -152,11 +152,11 @@ def _named_head(lines: list[Line], layout: Layout, options: ReaderOptions) -> _H
     head = None
     budget = _MAX_HEAD_CELLS
     for at, (number, line) in enumerate(lines):
-        if budget < 0 or (head and number >= head.data_line):
+        if budget < 0 or (head and number > head.data_line + _LINES_TO_DATA):
             break
         for delimiter in _DELIMITERS:
             names = _header_cells(line, delimiter) if delimiter in line else []
-            if len(names) < 3:
+            if len(names) < 3 or (head and names == head.names):
                 continue
             if _values(names) >= len(names) / 2:
                 break
