@@ -31,6 +31,7 @@ class _Curve:
     def __init__(self) -> None:
         self.volts: list[int] = []
         self.amps: list[int] = []
+        self.jitter = 0  # the median change of the current from one reading to the next
         self.restart()
 
     def restart(self) -> None:
@@ -59,7 +60,10 @@ class _Curve:
         slots.sort()
         kept = slots[len(slots) * 3 // 8 : len(slots) - len(slots) // 4]
         self.volts.append(sum(kept) // len(kept))
-        self.amps.append(self._amps // self._readings)
+        amps = self._amps // self._readings
+        if self.amps and abs(amps - self.amps[-1]) < 4 * self.jitter / self._readings**0.5:
+            amps = self.amps[-1]  # noise in the current must not explain away a fall of voltage
+        self.amps.append(amps)
         if len(self.volts) > _BLOCKS:
             del self.volts[0], self.amps[0]
         slots.clear()
@@ -120,6 +124,7 @@ class PeakWatch:
         self._counter = Counter()
         self._shape = 0
         self._amps = 0  # the steady current
+        self._last_amps = 0
         self._lowest = 2 * _FULL
         self._age_ms = self._spare_ms = self._away_ms = self._stray_ms = self._skip_ms = self._gap_ms = 0
         self._fall = self._known = 0
@@ -161,7 +166,11 @@ class PeakWatch:
         flowing = amps >= max(50, self._amps // 50)
         if flowing:
             shape = (command.on_ms * 31 + command.off_ms) * 31 + command.reverse_ms
-            stray = abs(amps - self._amps) > self._amps // 16
+            curve = self._curve
+            nudge = curve.jitter // 16 + 1
+            curve.jitter += nudge if abs(amps - self._last_amps) > curve.jitter else -min(nudge, curve.jitter)
+            self._last_amps = amps
+            stray = abs(amps - self._amps) > min(max(self._amps // 16, 3 * curve.jitter), self._amps // 3)
             # One odd reading is an edge or a glitch, however long the log's steps are.
             self._stray_ms = self._stray_ms + min(dt_ms, 4000) if stray else 0
             if shape != self._shape or self._stray_ms > 10_000 or self._away_ms > _PAUSE_MS or not self._amps:

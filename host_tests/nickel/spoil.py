@@ -42,6 +42,16 @@ def noise(log, cells, rng, cell_mv):
     return replace(log, voltage_v=voltage_v, current_a=log.current_a * rng.normal(1, 0.01, len(voltage_v)))
 
 
+def ripple(log, cells, rng, share):
+    """A current that is read through a rippling supply."""
+    return replace(log, current_a=log.current_a * rng.normal(1, share, len(log.time_s)))
+
+
+def late_start(log, cells, rng, share):
+    """A pack that was part charged."""
+    return _rows(log, log.time_s > rng.uniform(0.5, 1) * share * log.time_s[-1] * (log.time_s[-1] > 1800))
+
+
 def steps(log, cells, rng, cell_mv):
     step_v, offset = cells * cell_mv / 1000, rng.random()
     return replace(log, voltage_v=(np.round(log.voltage_v / step_v + offset) - offset) * step_v)
@@ -85,6 +95,8 @@ def hump(log, cells, rng, cell_mv):
 SPOILERS = [
     (noise, 1),
     (noise, 3),
+    (ripple, 0.06),
+    (late_start, 0.5),
     (steps, 2.5),
     (steps, 5),
     (spikes, 100),
