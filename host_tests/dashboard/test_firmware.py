@@ -15,10 +15,11 @@ import pytest
 from dashboard.rig import mosquitto, mqtt_client, numbered, running, store, wait_for
 from pulsecharger import launch, mplib
 from pulsecharger.demo import boards
+from pulsecharger.demo.broker import embedded_broker
 from pulsecharger.errors import InputError
 from pulsecharger.recording.database import Database
 from pulsecharger.recording.mqtt import Broker
-from pulsecharger.recording.source import from_serial
+from pulsecharger.recording.source import from_broker, from_serial
 from pulsecharger.simulation import Simulation
 
 
@@ -80,6 +81,45 @@ def test_exported_pulses_integrate_to_the_true_charge(cli, tmp_path, battery, so
         store(db, numbered(through_the_backlog(sim.events, sample_ms)))
         assert cli("export", "--db", db, "--out", out)[0] == 0
         assert_valid_and_true(out, true_ah)
+
+
+def test_a_measured_spectrum_loads_in_impedance_py(db, cli, tmp_path):
+    from impedance.preprocessing import readCSV
+
+    with Simulation("ncr18650pf", soc=0.5, trace=False) as sim:
+        assert sim.run("eis", settle="1 s", points=3)["result"] == "done"
+    store(db, numbered(through_the_backlog(sim.events, 1000)))
+    assert cli("export", "--db", db, "--format", "impedance", "--out", tmp_path / "z.csv")[0] == 0
+    frequency_hz, z_ohm = readCSV(tmp_path / "z.csv")
+    sent = sim.last("spectrum")
+    assert frequency_hz == pytest.approx(sent["frequency_hz"], rel=1e-5)
+    assert z_ohm == pytest.approx(np.array(sent["z_real_ohm"]) + 1j * np.array(sent["z_imag_ohm"]), rel=1e-4)
+
+
+def test_ten_minutes_without_a_recorder_leave_no_hole_and_no_double(db, needs_umqtt):
+    def recorded_s():
+        sim.run_for(2)
+        return runs(db)[0]["t_ms"] / 1000 if runs(db) and not runs(db)[0]["missing_ms"] else 0
+
+    with embedded_broker() as broker:
+        link = {"broker": broker.host, "port": broker.port, "keepalive_s": 6000, "sample_s": 5}
+        with Simulation("lipo-500", soc=0.2, board="pico_w", settings={"mqtt": link}, trace=False) as sim:
+            with from_broker(db, broker):
+                sim.start("cccv")
+                wait_for(lambda: recorded_s() > 10)
+            for _ in range(300):  # the broker takes these, and has nobody to give them to
+                sim.run_for(2)
+                time.sleep(0.01)
+            sim.type("stop()")
+            with from_broker(db, broker):
+                wait_for(
+                    lambda: sim.run_for(1) or (runs(db)[0]["result"] and not runs(db)[0]["missing_ms"]), 60
+                )
+    with Database(db) as database:
+        samples = list(database.samples(1))
+    assert sum(sample["dt_ms"] for sample in samples) == sim.last("end")["t_ms"] > 600_000
+    charge_ah = sum(sample["current_a"] * sample["dt_ms"] for sample in samples) / 3.6e6
+    assert charge_ah == pytest.approx(sim.world.charge_ah, rel=0.005)
 
 
 @pytest.mark.system

@@ -9,7 +9,7 @@ import threading
 import webbrowser
 from pathlib import Path
 
-from pulsecharger import launch
+from pulsecharger import launch, mplib
 from pulsecharger.errors import InputError
 from pulsecharger.recording.options import BROKER_HELP, port_number
 from pulsecharger.sim_options import between
@@ -48,6 +48,8 @@ def run(args: argparse.Namespace) -> int:
             "--ca goes with --broker, and TLS needs it: a board trusts no certificate of its own"
         )
 
+    mplib.folder()  # perhaps a download, which Ctrl-C must be able to cut short
+
     def announce(port: int) -> None:
         address = f"http://127.0.0.1:{port}/"
         print(f"Dashboard: {address}")
@@ -65,6 +67,7 @@ def run(args: argparse.Namespace) -> int:
         broker = stack.enter_context(borrowed_broker(theirs, ids) if theirs else embedded_broker())
         # Only our own: a lab's broker may have real chargers on it.
         source = stack.enter_context(from_broker(db, broker, ids))
+        source.name = f"simulated chargers, at up to {args.speed:g} times real time"
         specs = [boards.specify(folder, bench, broker, args.speed) for bench in boards.BENCHES]
         running = [stack.enter_context(boards.switched_on(spec, args.runtime)) for spec in specs]
         port = free_port(USUAL_PORT) if args.port is None else args.port

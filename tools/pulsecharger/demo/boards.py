@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pulsecharger import launch
+from pulsecharger.errors import InputError
 from pulsecharger.paths import use_firmware
 from pulsecharger.recording.mqtt import Broker
 
@@ -21,7 +22,7 @@ Rest for 10 s
 Measure impedance
 Cycle {cycles} times:
     Run li-pulse
-    Discharge at 1C for 10 min
+    Discharge at 1C until 55% SOC    # spectra are comparable only at one SOC
     Rest for 5 min
     Measure impedance
     Discharge at 1C until empty
@@ -37,7 +38,6 @@ class Bench(NamedTuple):
     battery: str
     soc: float
     line: str
-    stage: str | None = None
 
 
 BENCHES = (
@@ -72,14 +72,18 @@ def _link(bench: Bench, broker: Broker, speed: float) -> tuple[dict[str, Any], d
 def specify(folder: Path, bench: Bench, broker: Broker, speed: float) -> dict[str, Any]:
     """The simulator's spec for a bench, whose flash is made in `folder`."""
     use_firmware()
+    from link.mqtt.settings import checked
     from store import files
 
     settings, secrets = _link(bench, broker, speed)
+    try:
+        checked(settings)
+    except ValueError as error:
+        raise InputError(f"a board cannot use this broker: {error}") from None
     return launch.specify(
         folder / bench.id,
         bench.battery,
         "pico_w",
-        bench.stage,
         files={"data/programs/tour.txt": _TOUR.encode(), files.path("secrets"): files.encode(secrets)},
         settings={"mqtt": settings},
         soc=bench.soc,

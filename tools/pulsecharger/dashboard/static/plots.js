@@ -67,7 +67,7 @@ function band(x, low, high, tone, yaxis) {
   return { ...shape, yaxis, mode: "none", fill: "toself", fillcolor: faint(tone, 0.2), hoverinfo: "skip" };
 }
 
-/** Voltage and current above, SOC and temperature below. `onZoom` gets [from_s, to_s], or null for all. */
+/** Voltage, current, and SOC with temperature, one above another. `onZoom` gets [from_s, to_s], or null for all. */
 export async function drawHistory(node, series, [fromS, toS], onZoom) {
   const span = toS - fromS;
   const [unit, unitS] = toS > 4 * 86400 && span > 86400 ? ["days", 86400] : toS > 3 * 3600 ? ["hours", 3600] : toS > 180 ? ["minutes", 60] : ["seconds", 1];
@@ -86,9 +86,9 @@ export async function drawHistory(node, series, [fromS, toS], onZoom) {
     dragmode: zoomable && "zoom",
     hoversubplots: "axis",
     xaxis: axis(`Time, ${unit}`, "dim", { ...timeAxis, spikecolor: colour("dim"), spikethickness: -2, spikedash: "dot" }),
-    yaxis: axis("Voltage, V", "volt", { domain: [0.37, 1], range: around([...series.low_v, ...series.high_v], 0.02) }),
-    yaxis2: axis("Current, A", "amp", { ...rightOf("y"), range: around([0, ...series.low_a, ...series.high_a], 0.02) }),
-    yaxis3: axis("SOC, %", "soc", { domain: [0, 0.3], range: [-4, 104], dtick: 50 }),
+    yaxis: axis("Voltage, V", "volt", { domain: [0.6, 1], range: around([...series.low_v, ...series.high_v], 0.02) }),
+    yaxis2: axis("Current, A", "amp", { domain: [0.28, 0.55], range: around([0, ...series.low_a, ...series.high_a], 0.02), nticks: 5 }),
+    yaxis3: axis("SOC, %", "soc", { domain: [0, 0.22], range: [-4, 104], dtick: 50 }),
     yaxis4: axis("Temp., °C", "temp", { ...rightOf("y3"), range: around(series.temp_c, 4), nticks: 4 }),
   });
   for (const event of ["plotly_relayout", "plotly_doubleclick"]) node.removeAllListeners(event);
@@ -104,10 +104,11 @@ export function drawPulse(node, { on_ms: on, off_ms: off, on_v: onV, off_v: offV
   const levels = (high, low) => [low, high, low, high, low, low];
   const line = (tone) => ({ color: colour(tone), width: 1.8, shape: "hv" });
   const amps = { line: line("amp"), fill: "tozeroy", fillcolor: faint("amp", 0.12) };
-  const volts = { domain: [0.54, 1], range: around([onV, offV], 0), tickvals: [offV, onV], tickformat: ".3f" };
+  const margin = Math.max(0.08 * Math.abs(onV - offV), 0.0005);
+  const volts = { domain: [0.54, 1], range: [Math.min(onV, offV) - margin, Math.max(onV, offV) + margin], tickvals: [offV, onV], tickformat: ".3f" };
   draw(node, [trace(x, levels(onV, offV), "volt", "y", "%{y:.4f} V", { line: line("volt") }), trace(x, levels(onA, 0), "amp", "y2", "%{y:.3f} A", amps)], {
     margin: { l: 60, r: 16, t: 8, b: 38 },
-    xaxis: axis("Time, ms", "dim", { anchor: "y2" }),
+    xaxis: axis("Time as programmed, ms", "dim", { anchor: "y2" }),
     yaxis: axis("V", "volt", volts),
     yaxis2: axis("A", "amp", { domain: [0, 0.42], range: around([0, onA], 0.001), tickvals: [0, onA], tickformat: ".3f" }),
   });

@@ -54,12 +54,12 @@ function showRuns(runs) {
 }
 
 function logLine(event) {
-  const settings = Object.entries(event.settings ?? {}).map(([name, value]) => `, ${name} = ${value}`);
+  const settings = Object.entries(event.settings ?? {}).filter(([, value]) => value !== false).map(([name, value]) => `, ${name} = ${value}`);
   const words = {
     start: `${event.resumed ? "Resumed" : "Started"} ${event.program} on ${event.battery}${settings.join("")}`,
     step: event.text,
     fault: plain(event.message),
-    end: event.result === "fault" ? "Ended by the fault" : `${RESULTS[event.result]?.[0] ?? event.result}: ${event.reason ?? ""}`,
+    end: event.result === "fault" ? "Ended by the fault" : sentence(event.reason ?? event.result),
   };
   const line = element("li");
   line.dataset.kind = event.result === "fault" ? "fault" : event.kind;

@@ -89,7 +89,7 @@ export function doing(status) {
   if (status.state === "fault") return faultText(status);
   if (status.state === "checking") return "Checking the battery before the run.";
   if (status.state === "running" || status.state === "paused") return status.step_text ?? "";
-  return status.reason ? sentence(`Last run: ${status.reason}`) : "Ready.";
+  return status.reason ? sentence(status.reason) : "Ready.";
 }
 
 /** Fill the fields that a card and a charger's page share. */
