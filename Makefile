@@ -1,5 +1,44 @@
+PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 
-lint:
+.PHONY: charge demo test lint compile
+
+charge: .venv/installed
+	$(BIN)/pulsecharger simulate lipo-500 li-pulse --plot charge.png
+
+demo: .venv/installed
+	$(BIN)/pulsecharger demo
+
+test: .venv/installed-test
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+lint: .venv/installed-test .venv/typings
 	$(BIN)/ruff check .
-	$(BIN)/mypy tools firmware
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy tools
+	$(BIN)/mypy --config-file .ci/mypy-firmware.ini firmware
+	PYTHONPATH=firmware $(BIN)/lint-imports --no-cache
+
+compile: .venv/installed
+	set -e; for arch in armv6m xtensawin; do \
+	  for file in $$(find firmware -name '*.py'); do $(BIN)/mpy-cross -march=$$arch -o .venv/check.mpy $$file; done; \
+	  echo "The firmware compiles for $$arch."; \
+	done
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pulsecharger needs Python 3.11 or later")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing into .venv, which takes a minute or two."
+	$(PIP) --editable .
+	touch $@
+
+.venv/installed-test: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing into .venv, which takes a minute or two."
+	$(PIP) --editable '.[test]'
+	touch $@ .venv/installed
+
+.venv/typings: | $(BIN)/python
+	$(PIP) --target $@ micropython-rp2-stubs==1.29.0.post1 micropython-stdlib-stubs==1.29.0.post2

@@ -1,9 +1,12 @@
 import os
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
+from pulsecharger import launch
 from pulsecharger.cli import main
+from pulsecharger.simulation import Simulation
 
 
 @pytest.fixture(scope="session")
@@ -34,3 +37,18 @@ def pytest_runtest_makereport(item):
         report.outcome = "failed"
         report.longrepr = f"this test must not be skipped here: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def charger():
+    """Make simulated chargers, which are switched off after the test."""
+    with ExitStack() as stack:
+        yield lambda battery="lipo-500", **spec: stack.enter_context(Simulation(battery, **spec))
+
+
+@pytest.fixture(params=launch.RUNTIMES)
+def runtime(request):
+    """Each runtime that is installed."""
+    if request.param == "micropython" and not (launch.micropython() or os.environ.get(launch.WEBASSEMBLY)):
+        pytest.skip("MicroPython is not installed")
+    return request.param

@@ -55,8 +55,11 @@ class Control:
         self.emit(kind, record)
 
     def new_gauge(self) -> None:
-        """Start the gauge afresh, from the next sample's voltage."""
+        """Start the gauge afresh, from the voltage at the terminals."""
         self.gauge = Gauge(self.battery, None, self.settings.get("gauge", "filter"))
+        self._absent_ms = 0 if self.sample.voltage_v > self.battery.min_v / 2 else 1000
+        if not self._absent_ms:
+            self.gauge.update(self.sample)
 
     def tick(self, dt_ms: int) -> int:
         """Do one round of control, `dt_ms` after the last. Gives the time to the next."""
@@ -123,7 +126,6 @@ class Control:
             self._absent_ms = max(0, self._absent_ms - sample.dt_ms) if not self.run else 0
             if not self._absent_ms:
                 self.new_gauge()
-                self.gauge.update(sample)
         else:
             self.gauge.update(sample)
         self._means.add(sample)

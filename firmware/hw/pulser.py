@@ -25,7 +25,7 @@ class Pulser:
         self._lag_us = int(lag_ms * 1000)
         self._running = False
         self._phase = OFF
-        self._edge_us = 0
+        self._edge_us = ticks_us()
         self._edges = 0
         self._net_us = 0  # time on, less time reversed; wraps
         self._seen_us = 0
@@ -89,7 +89,7 @@ class Pulser:
         self._phase = phase
         self._edges = self._edges + 1 & _MASK
 
-    def _net_until(self, now_us: int) -> int:
+    def _net_until(self, now_us: "Any") -> int:
         if self._phase == OFF:
             return self._net_us
         spent_us = max(0, ticks_diff(now_us, self._edge_us) - self._lag_us)

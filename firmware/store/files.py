@@ -6,11 +6,11 @@ A document is data/<name>.dat and holds one line: `pc1 <CRC-32 of the JSON, in h
 import json
 import os
 from binascii import crc32
+from errno import ENOENT
 
 FOLDER = "data"
 MAX_BYTES = 16384
 _FORMAT = b"pc1"
-_ENOENT = 2
 
 
 class StoreError(ValueError):
@@ -55,7 +55,7 @@ def load(name: str) -> "dict | None":
             # read(n) allocates n bytes at once; readline grows with what is there.
             line = file.readline(MAX_BYTES)
     except OSError as error:
-        if error.errno == _ENOENT:
+        if error.errno == ENOENT:
             return None
         raise StoreError("%s cannot be read: %s" % (path(name), error))
     return decode(line, path(name))
@@ -90,7 +90,7 @@ def discard(file_path: str) -> None:
     try:
         os.remove(file_path)
     except OSError as error:
-        if error.errno != _ENOENT:
+        if error.errno != ENOENT:
             raise
 
 

@@ -15,6 +15,7 @@ from pulsecharger.errors import InputError
 from pulsecharger.paths import FIRMWARE, PACKAGE, use_firmware
 
 RUNTIMES = ("cpython", "micropython")
+WEBASSEMBLY = "PULSECHARGER_WASM"
 _ENTRY = (
     "import sys; sys.path.append(sys.argv[1]); from pulsecharger.sim.process import main; main(sys.argv[2])"
 )
@@ -95,24 +96,30 @@ def stage_for(battery: dict[str, Any], board: dict[str, Any]) -> str:
 
 
 def micropython() -> list[str] | None:
-    """The command that runs MicroPython: $PULSECHARGER_MICROPYTHON, or the unix port if it is installed."""
+    """The command that runs MicroPython's unix port, unless it is absent or the WebAssembly build replaces it."""
     folders = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
-    found = os.environ.get("PULSECHARGER_MICROPYTHON") or shutil.which("micropython", path=folders)
+    found = not os.environ.get(WEBASSEMBLY) and shutil.which("micropython", path=folders)
     return [found, "-X", "heapsize=4M"] if found else None
+
+
+def _command(runtime: str) -> list[str]:
+    interpreter = [sys.executable, "-P"] if runtime == "cpython" else micropython()
+    if interpreter:
+        return [*interpreter, "-c", _ENTRY, str(PACKAGE.parent)]
+    if build := os.environ.get(WEBASSEMBLY):
+        return ["node", str(PACKAGE / "sim" / "webassembly.mjs"), str(Path(build).resolve())]
+    raise InputError(
+        f"MicroPython is not installed: put its unix port on PATH, or name its WebAssembly build in {WEBASSEMBLY}"
+    )
 
 
 def start(spec: dict[str, Any], runtime: str = "cpython") -> subprocess.Popen[bytes]:
     """The board as a process. Its stdin and stdout are the serial port, and closing stdin switches it off."""
-    command = [sys.executable, "-P"] if runtime == "cpython" else micropython()
-    if not command:
-        raise InputError(
-            "MicroPython's unix port is not installed: put `micropython` on PATH, or use --runtime cpython"
-        )
     path = Path(spec["flash"]).with_name("spec.json")
     path.write_text(json.dumps(spec, ensure_ascii=False), encoding="utf-8")
     # Its own session keeps the terminal's Ctrl-C for the parent, and no local module can shadow the firmware's.
     return subprocess.Popen(
-        [*command, "-c", _ENTRY, str(PACKAGE.parent), str(path)],
+        [*_command(runtime), str(path)],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         cwd=path.parent,

@@ -77,7 +77,7 @@ class _Terminal:
             if sys.implementation.name != "micropython":
                 sys.stdout.buffer.flush()
             data = self._input.take()
-            if data is None:
+            if data is None and (port.at_prompt() or not self._board.world.spec.get("finish_input")):
                 self._board.switch_off()
             port.type(data or b"")
         if self._speed:

@@ -43,6 +43,7 @@ class Runtime:
         )
         if sys.platform == "webassembly":  # its asyncio is JavaScript's
             fakes["asyncio"] = asyncio_module(Loop(mcu))
+            fakes["errno"] = Namespace(ENOENT=44)  # its files raise WASI's number, not that of its own errno
         else:
             fakes["_asyncio"] = tasks_micropython.module(mcu)
         builtins.print = port.print  # type: ignore[assignment]

@@ -21,7 +21,7 @@ class Script:
         self._prompted = 0
 
     def run(self) -> None:
-        """Returns when the board is switched off, having printed a `truth` event."""
+        """Returns when the board is switched off. With `until_prompt`, its last line is a `truth` event."""
         board = self._board
         world = board.world
         spec = world.spec
@@ -39,7 +39,8 @@ class Script:
         finally:
             if file:
                 file.close()
-        board.port.print("\n@" + json.dumps(truth(world)))
+        if spec.get("until_prompt"):
+            board.port.print("\n@" + json.dumps(truth(world)))
 
     def _look(self) -> None:
         # A little longer shows that the output stays off, and lets the last records reach the flash.

@@ -77,6 +77,7 @@ class World:
         self.synced_us = 0
         self.current_a = self.net_as = self.charge_ah = self.discharge_ah = 0.0
         self.emf_v = self.settled_emf_v = self.voltage_v = self.peak_v = self.cell.emf_v
+        self._lead_ohm = spec.get("lead_ohm", 0.0)  # between the meter's sense point and the battery
         self._alive_until_us = 0
         self._alive = self._polling = False
         self._ntc = (0.0, 0.0)
@@ -98,7 +99,7 @@ class World:
         self.sync()
         self.terminals = what
         if what == "battery":
-            self.emf_v, self.ohm = self.cell.emf_v, self.cell.resistance_ohm
+            self.emf_v, self.ohm = self.cell.emf_v, self.cell.resistance_ohm + self._lead_ohm
         elif what == "open":
             self.emf_v, self.ohm = self.voltage_v if self.synced_us else _BIAS_V, _BIAS_OHM
         else:
@@ -172,7 +173,11 @@ class World:
 
     def battery_v(self) -> float:
         """The voltage at the battery's own terminals."""
-        return self.voltage_v if self.terminals == "battery" else self.cell.emf_v
+        return (
+            self.voltage_v - self.current_a * self._lead_ohm
+            if self.terminals == "battery"
+            else self.cell.emf_v
+        )
 
     def sync(self) -> None:
         """Bring the battery and the stage up to the clock."""
@@ -188,7 +193,7 @@ class World:
             if self.terminals == "battery":
                 cell.advance(mean_a, dt_s)
                 self.emf_v = cell.emf_v
-                self.ohm = cell.resistance_ohm
+                self.ohm = cell.resistance_ohm + self._lead_ohm
                 if mean_a > 0:
                     self.charge_ah += mean_a * dt_s / 3600
                 else:
