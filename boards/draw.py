@@ -7,6 +7,7 @@ from typing import Any
 
 from drawing.bench import bench
 from drawing.controller import interlock, wiring
+from drawing.eis import front_end
 from drawing.sheet import Part, Sheet
 from drawing.traction import scr, supply
 
@@ -16,12 +17,15 @@ _ALSO = (
     "You also need [the interlock and one stage](../stages/parts.md), "
     "and for impedance the [EIS front end](../eis/)."
 )
+_EIS = "[How it works, and its bring-up](../../docs/eis.md#the-front-end)."
 _SHARED = "These are the same for every board. You need the interlock and one stage."
 
 
 def sheets(board: dict[str, Any]) -> dict[str, Sheet]:
     """A board's sheets, by the file that each is drawn in."""
     drawn = {f"{board['name']}/wiring.svg": wiring(board), "stages/interlock.svg": interlock(board)}
+    if "eis" in board:
+        drawn["eis/front_end.svg"] = front_end(board)
     return drawn | {f"stages/{name}.svg": _STAGES[name](board) for name in board["stages"]}
 
 
@@ -54,6 +58,9 @@ def render() -> dict[str, str]:
         board = json.loads(path.read_text(encoding="utf-8"))
         drawn = sheets(board)
         texts = {name: sheet.svg() for name, sheet in drawn.items()}
+        if "eis" in board:
+            sheet = {"eis/front_end.svg": drawn.pop("eis/front_end.svg")}
+            texts["eis/parts.md"] = parts_list("Parts for the impedance front end", _EIS, sheet)
         own = {name: drawn.pop(name) for name in list(drawn) if not name.startswith("stages/")}
         texts[f"{board['name']}/parts.md"] = parts_list(f"Parts for `{board['name']}`", _ALSO, own)
         texts["stages/parts.md"] = parts_list("Parts for the interlock and the stages", _SHARED, drawn)

@@ -81,7 +81,7 @@ class Arc:
             return
         self.shape = CLOSED
         self.rp_ohm = width
-        place = _vertex(imag, top)
+        place = _summit(imag, top)
         below = min(int(place), len(hz) - 2)
         self.cp_f = 1 / (2 * pi * width * hz[below] * (hz[below + 1] / hz[below]) ** (place - below))
 
@@ -89,6 +89,20 @@ class Arc:
 def _at(values: "Values", place: float) -> float:
     below = min(int(place), len(values) - 2)
     return values[below] + (values[below + 1] - values[below]) * (place - below)
+
+
+def _summit(imag: "Values", top: int) -> float:
+    """Where an arc is tallest. On a flat one noise picks the tallest point, so take the middle of its cap."""
+    brim = 0.95 * imag[top]
+    first = last = top
+    while first > 0 and imag[first - 1] < brim:
+        first -= 1
+    while last < len(imag) - 1 and imag[last + 1] < brim:
+        last += 1
+    if last - first < 3:
+        return _vertex(imag, top)
+    cap = range(first, last + 1)
+    return sum(k * (brim - imag[k]) for k in cap) / sum(brim - imag[k] for k in cap)
 
 
 def _vertex(values: "Values", k: int) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from impedance.validation import fit_linKK
 
-MIN_POINTS = 8
+MIN_POINTS = 5
 _PAIRS_PER_DECADE = 3
 _TREND_RMS = 0.01
 _TREND_PEAK = 0.03
@@ -40,7 +40,7 @@ class Verdict:
         if trend.max() > _TREND_PEAK or np.sqrt(np.mean(trend**2)) > _TREND_RMS:
             return (
                 f"the Kramers-Kronig residual reaches {100 * trend.max():.1f} % near "
-                f"{self.frequency_hz[trend.argmax() + 1]:.3g} Hz: the cell drifted or was driven too hard"
+                f"{self.frequency_hz[trend.argmax() + 1]:.3g} Hz: drift, noise or too large a signal"
             )
         jumps = np.abs(np.diff(self.residual))
         if jumps.max() > max(_JUMP, 8 * np.median(jumps)):
@@ -59,7 +59,7 @@ def kramers_kronig(frequency_hz: np.ndarray, z_ohm: np.ndarray) -> Verdict:
     """
     omega = 2 * np.pi * frequency_hz
     shortest_s, longest_s = 0.5 / omega.max(), 2 / omega.min()
-    count = min(round(np.log10(longest_s / shortest_s) * _PAIRS_PER_DECADE) + 1, len(omega) - 3)
+    count = min(round(np.log10(longest_s / shortest_s) * _PAIRS_PER_DECADE) + 1, len(omega) - 1)
     taus_s = np.geomspace(shortest_s, longest_s, count)
     scale_ohm = np.median(np.abs(z_ohm))
     values, _ = fit_linKK(frequency_hz, taus_s, count, z_ohm / scale_ohm, "complex", add_cap=True)
