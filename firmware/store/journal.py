@@ -1,6 +1,7 @@
 """The task that keeps runs on flash. It loads store.keeper only for a run that cycles or may resume."""
 
 import asyncio
+import os
 
 from store import files
 
@@ -9,6 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 CHECKPOINT = "checkpoint"
+_SPARE_BLOCKS = 4  # littlefs needs room for a new copy before it frees the old
 
 
 class Journal:
@@ -23,6 +25,9 @@ class Journal:
 
     def _hear(self, kind: str, record: "dict[str, Any]") -> None:
         if kind == "start":
+            # The pre-check draws no current yet, so there is time to count the blocks.
+            if os.statvfs(".")[3] < _SPARE_BLOCKS:
+                self.app.announce("warning", message="the flash is full. The run goes on, but may not be stored")
             run = self.app.run
             cycling = bool(run) and any(step.cycles for step in run.program.root.walk())
             if cycling or record["settings"].get("resume"):
