@@ -50,7 +50,9 @@ def model_v(rows, values):
     }
     cell = Cell(battery, 1.0, 23.0)
     volts = []
-    for dt_s, current_a in zip(np.diff(rows[:, 0], prepend=rows[0, 0]).tolist(), rows[:, 1].tolist(), strict=True):
+    for dt_s, current_a in zip(
+        np.diff(rows[:, 0], prepend=rows[0, 0]).tolist(), rows[:, 1].tolist(), strict=True
+    ):
         steps = int(dt_s // 31) + 1
         for _ in range(steps):
             cell.advance(current_a, dt_s / steps)
@@ -72,7 +74,9 @@ def fit(measured, values):
         each = [(model_v(r, scaled(logs)) - r[:, 2]) * np.where(r[:, 1] > 0, 0.3, 1) for r in measured[::2]]
         return np.concatenate([*each, logs])
 
-    return scaled(least_squares(errors, 0 * start, loss="soft_l1", f_scale=0.1, diff_step=1e-4, max_nfev=30).x)
+    return scaled(
+        least_squares(errors, 0 * start, loss="soft_l1", f_scale=0.1, diff_step=1e-4, max_nfev=30).x
+    )
 
 
 def main():
@@ -87,11 +91,18 @@ def main():
         values = fit(measured, values)
         print(json.dumps({key: float(f"{value:.4g}") for key, value in values.items()}, indent=4))
     modelled = [model_v(rows, values) for rows in measured]
-    print("| Cycle | Fitted | Discharge, A | RMS in discharge, mV a cell | In charge |\n|---|---|---|---|---|")
+    print(
+        "| Cycle | Fitted | Discharge, A | RMS in discharge, mV a cell | In charge |\n|---|---|---|---|---|"
+    )
     for number, (rows, volts) in enumerate(zip(measured, modelled, strict=True)):
         out, into = rows[:, 1] < -0.3, rows[:, 1] > 0.05
-        rms = [f"{np.sqrt(np.mean((volts - rows[:, 2])[part] ** 2)) / 6e-3:.0f}" if part.any() else "" for part in (out, into)]
-        print(f"| {number + 1} | {'no' if number % 2 else 'yes'} | {-np.median(rows[out, 1]):.1f} | {' | '.join(rms)} |")
+        rms = [
+            f"{np.sqrt(np.mean((volts - rows[:, 2])[part] ** 2)) / 6e-3:.0f}" if part.any() else ""
+            for part in (out, into)
+        ]
+        print(
+            f"| {number + 1} | {'no' if number % 2 else 'yes'} | {-np.median(rows[out, 1]):.1f} | {' | '.join(rms)} |"
+        )
     if args.plot:
         from matplotlib.figure import Figure
 
@@ -101,7 +112,13 @@ def main():
             lines = axes.plot(rows[:, 0] / 3600, rows[:, 2], color="0.7", linewidth=2.5)
             lines += axes.plot(rows[:, 0] / 3600, volts, color="C0", linewidth=0.8)
         axes.set(xlabel="Time / h", ylabel="Voltage / V", ylim=(10, 16))
-        axes.legend(lines, ["measured (V. Sulzer)", "model, given the same current"], ncols=2, loc="upper center", frameon=False)
+        axes.legend(
+            lines,
+            ["measured (V. Sulzer)", "model, given the same current"],
+            ncols=2,
+            loc="upper center",
+            frameon=False,
+        )
         figure.savefig(args.plot, dpi=90)
 
 

@@ -59,7 +59,8 @@ class Meter:
         # A reading that moved proves life, so the status register is read only when one repeats.
         if self._still_ms:
             self._silent_ms = 0 if self.chip.ready() else self._silent_ms + dt_ms
-        frozen = self._silent_ms > _SILENT_MS or self._still_ms > self.chip.STILL_MS
+        # A coarse tick takes so few readings that two alike prove nothing.
+        frozen = self._silent_ms > _SILENT_MS or self._still_ms > max(self.chip.STILL_MS, 10 * dt_ms)
         self._still_ms = self._still_ms + dt_ms if driving else 1
         if frozen:
             raise Fault("sensor-frozen", "the %s is frozen at %.4f V", self._name, self.voltage_v)

@@ -20,6 +20,7 @@ from bms.residual import ESTIMATORS, Points, estimate  # noqa: E402
 ROOM_C = (20, 32)  # discharges that stand for the paper's 25 °C, allowing for their own heat
 _FIELDS = ("drawn_ah", "off_v", "resistance_ohm", "ohm_per_ah", "temp_c")
 _LEAST_POINTS = 10
+_END_V = 1.75  # a cell
 _MAX_CAPTURE_BYTES = 200_000_000
 
 
@@ -30,6 +31,7 @@ class Discharge:
     name: str
     points: list[dict[str, Any]]
     total_ah: float
+    chopped: bool
 
     @property
     def temp_c(self) -> float | None:
@@ -45,17 +47,19 @@ class Discharge:
 
 def read_discharges(path: str, battery: Battery, options: ReaderOptions) -> list[Discharge]:
     """The whole discharges in a capture of the charger's records, or in any log of current and voltage."""
-    text = read_text(path, _MAX_CAPTURE_BYTES) if _is_capture(path) else ""
+    text = read_text(path, _MAX_CAPTURE_BYTES, options.encoding) if _is_capture(path) else ""
     name = Path(path).name
     if text:
         try:
             found = from_records(name, _records(text), battery)
-        except (KeyError, TypeError, ValueError) as error:
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError(f"{path}: a damaged record ({error})") from None
     else:
         found = from_log(name, read_log(path, options), battery)
     if not found:
-        raise InputError(f"{path}: no discharge in it goes from full to the cut-off, {battery.min_v:g} V")
+        raise InputError(
+            f"{path}: no discharge in it goes from full to the cut-off, {_END_V * battery.cells:g} V"
+        )
     return found
 
 
@@ -72,7 +76,10 @@ def _records(text: str) -> list[dict[str, Any]]:
                 record = json.loads(line[line.find("{") :])
             except (ValueError, RecursionError):
                 continue  # a serial line can be cut short; one point in a hundred is not missed
-            records.append(record)
+            if "residuals" in record:  # from `simulate --json`
+                records += [*record["residuals"], record | {"kind": "end", "run": 1}]
+            else:
+                records.append(record)
     return records
 
 
@@ -81,15 +88,15 @@ def from_records(name: str, records: list[dict[str, Any]], battery: Battery) -> 
     found: list[Discharge] = []
     runs: dict[Any, list[dict[str, Any]]] = {}
     for record in records:
-        if record["kind"] == "residual":
+        if record.get("kind") == "residual":
             optional = {key: None for key in _FIELDS[3:] if record[key] is None}
             point = {key: _finite(record, key) for key in _FIELDS if key not in optional}
             runs.setdefault(record["run"], []).append(point | optional)
-        elif record["kind"] == "end":
+        elif record.get("kind") == "end":
             points = runs.pop(record["run"], [])
             if record["result"] == "done" and _is_whole(points, battery):
                 label = f"{name} #{len(found) + 1}" if found else name
-                found.append(Discharge(label, points, _finite(record, "discharge_ah")))
+                found.append(Discharge(label, points, _finite(record, "discharge_ah"), True))
     return found
 
 
@@ -111,7 +118,7 @@ def from_log(name: str, log: Log, battery: Battery) -> list[Discharge]:
     edges = np.flatnonzero(np.diff(loaded, prepend=False, append=False))
     found: list[Discharge] = []
     for first, end in zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True):
-        if first == 0 or log.voltage_v[first:end].min() > battery.min_v * 1.02:
+        if first == 0 or log.voltage_v[first:end].min() > max(battery.min_v, _END_V * battery.cells) * 1.02:
             continue
         # Loggers may stamp a row with the old voltage and the new current, so stand clear of the edge.
         rest = max(int(np.searchsorted(log.time_s, log.time_s[first] - 1)) - 1, 0)
@@ -133,13 +140,27 @@ def from_log(name: str, log: Log, battery: Battery) -> list[Discharge]:
                 points.append(point | {"ohm_per_ah": 0.0})
         if _is_whole(points, battery):
             label = f"{name} #{len(found) + 1}, {-np.median(log.current_a[first:end]):.2g} A"
-            found.append(Discharge(label, points, total_ah))
+            found.append(Discharge(label, points, total_ah, False))
     return found
 
 
-def at_room_temperature(discharges: list[Discharge]) -> list[Discharge]:
-    """Those that the coefficients may be fitted to."""
-    return [one for one in discharges if one.temp_c is None or ROOM_C[0] <= one.temp_c <= ROOM_C[1]]
+def simulate(battery: str) -> list[Discharge]:
+    """chopper-test on the firmware and the simulated battery. The two runs at 25 °C differ in their noise."""
+    from pulsecharger.plan import plan
+    from pulsecharger.simulation import Simulation
+
+    job = plan(battery, "chopper-test", {}, tick_ms=2000)
+    found = []
+    for seed, temp_c in enumerate((25, 25, 0, -10)):
+        with Simulation(job.battery, board=job.board, soc=1, temp_c=temp_c, seed=seed, trace=False) as board:
+            end = board.run("chopper-test")
+            whole = from_records(f"{temp_c} C ambient", board.events, Battery(job.battery))
+        if not whole:
+            raise InputError(
+                f"{battery}: chopper-test at {temp_c} C gave no whole discharge ({end['reason']})"
+            )
+        found += whole
+    return found
 
 
 def fit(discharges: list[Discharge]) -> dict[str, Any]:
@@ -169,9 +190,63 @@ def fit(discharges: list[Discharge]) -> dict[str, Any]:
     return {"full_ah": round(float(np.mean([one.total_ah for one in discharges])), 3)} | rounded
 
 
-def errors_ah(section: dict[str, Any], discharge: Discharge) -> dict[str, np.ndarray]:
-    """Estimate minus truth at each point, for each estimator; NaN where it gives no answer."""
-    each = [estimate(section, point, section["full_ah"]) for point in discharge.points]
-    return {
-        name: np.array([one[name] for one in each], dtype=float) - discharge.left_ah for name in ESTIMATORS
-    }
+@dataclass(frozen=True)
+class Score:
+    """Each estimator's answers along one discharge, NaN where it has none."""
+
+    discharge: Discharge
+    estimates_ah: dict[str, np.ndarray]
+    held_out: bool
+
+    def summary(self) -> dict[str, Any]:
+        """The discharge and its errors, as plain values."""
+        one = self.discharge
+        errors = {name: ah - one.left_ah for name, ah in self.estimates_ah.items()}
+        errors = {name: np.abs(ah[np.isfinite(ah)]) for name, ah in errors.items()}
+        return {
+            "name": one.name,
+            "temp_c": one.temp_c,
+            "total_ah": one.total_ah,
+            "held_out": self.held_out,
+            "rms_ah": {
+                name: float(np.mean(ah**2) ** 0.5) if ah.size else None for name, ah in errors.items()
+            },
+            "worst_ah": {name: float(ah.max()) if ah.size else None for name, ah in errors.items()},
+        }
+
+
+def compare(discharges: list[Discharge]) -> tuple[dict[str, Any], list[Score]]:
+    """The fit to every discharge at room temperature, and each one's score under a fit that leaves it out."""
+    warm = [one for one in discharges if one.temp_c is None or ROOM_C[0] <= one.temp_c <= ROOM_C[1]]
+    if not warm:
+        raise InputError(f"the fit needs a discharge at {ROOM_C[0]} to {ROOM_C[1]} C, and there is none")
+    scores = []
+    for one in discharges:
+        others = [other for other in warm if other.points != one.points]
+        section = fit(others or warm)
+        each = [estimate(section, point, section["full_ah"]) for point in one.points]
+        estimates = {name: np.array([left[name] for left in each], dtype=float) for name in ESTIMATORS}
+        scores.append(Score(one, estimates, bool(others)))
+    return fit(warm), scores
+
+
+def plot(scores: list[Score], path: Path) -> None:
+    """A panel for each discharge, with the estimates against the charge drawn."""
+    from matplotlib.figure import Figure
+
+    columns = min(len(scores), 4)
+    rows = -(-len(scores) // columns)
+    figure = Figure(figsize=(max(3 * columns, 9), 3 * rows + 0.5), layout="constrained")
+    top_ah = max(score.discharge.total_ah for score in scores)
+    for number, score in enumerate(scores, 1):
+        axes, one = figure.add_subplot(rows, columns, number), score.discharge
+        drawn_ah = one.total_ah - one.left_ah
+        axes.plot(drawn_ah, one.left_ah, color="0.8", linewidth=4, label="true")
+        for name, left_ah in score.estimates_ah.items():
+            axes.plot(drawn_ah, left_ah, linewidth=1, label=name)
+        axes.set(
+            xlabel="Drawn / Ah", ylabel="Left / Ah", xlim=(0, top_ah), ylim=(-0.2 * top_ah, 1.4 * top_ah)
+        )
+        axes.set_title(one.name, fontsize=9, parse_math=False)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
+    figure.savefig(path, dpi=80)

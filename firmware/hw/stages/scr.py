@@ -18,7 +18,7 @@ _HALF_50_US, _HALF_60_US = 10_000, 8333
 _POLL_MS = 50  # enough crossings to judge
 _CLEAR_US = 520  # a gate must be over before the next crossing may come
 _MOST_UNLOCKED = 5  # polls; each is forgiven after a hundred good ones
-_SLOPE_MS = 1500  # into a charge: the current has risen, and the battery has hardly polarised
+_MEMORY = 0.99  # of the resistance, from one reading to the next
 
 
 class Stage:
@@ -33,19 +33,18 @@ class Stage:
         firing = __import__(module, None, None, ("Firing",)).Firing
         self._firing = firing(hw.pins["zero_cross"], hw.pins["scr_gate"])
         self._pwm: Any = None
-        self._sign = self._step = self._poll_ms = self._age_ms = 0
+        self._sign = self._step = self._poll_ms = 0
         self._nominal_us = _HALF_50_US
         self._period_us = 0  # zero until the crossings are trusted
         self._found = False
-        self._unlocked = self._start_v = self._start_a = self._top_v = self._room_v = self._battery_ohm = 0.0
+        self._unlocked = self._room_v = self._volt_amps = self._amps_squared = 0.0
         hw.meter.chip.mode = hw.meter.chip.MAINS
 
     def arm(self, top_v: float, charge_a: float, discharge_a: float) -> None:
         """Set the limits at which ALERT cuts the output. It sees crests, so the currents are theirs."""
         self._hw.meter.chip.set_alert(top_v, self._ratings["peak_a"], 2 * discharge_a)
         self._rectifier.forget()
-        self._top_v = top_v
-        self._unlocked = self._battery_ohm = 0.0
+        self._unlocked = self._volt_amps = self._amps_squared = 0.0
         self._found = False
 
     def apply(self, command: "Command", sample: "Sample") -> None:
@@ -61,18 +60,18 @@ class Stage:
         hw.dac.write(min(4095, int(height_a * 4096 / self._ratings["full_scale_a"] + 0.5)))
         if anew and sign:
             self._sign = sign
-            self._start(command, sample)
+            self._start(command)
         if self._period_us:
-            self._room_v = max(0.0, (command.ceiling_v or self._top_v) - command.limit_v)
+            # The pre-check names no ceiling, and needs the plain mean.
+            self._room_v = max(0.0, command.ceiling_v - command.limit_v) if command.ceiling_v else 1e9
             self._fire(current_a, sample.mean_v)
 
-    def _start(self, command: "Command", sample: "Sample") -> None:
+    def _start(self, command: "Command") -> None:
         hw = self._hw
         if self._sign > 0:
             self._firing.listen(self._nominal_us)
             hw.charge.value(1)  # the interlock passes gate pulses only with this high
-            self._poll_ms = self._age_ms = 0
-            self._start_v, self._start_a = sample.mean_v, sample.mean_a
+            self._poll_ms = 0
         elif command.chop_hz:
             self._pwm = PWM(hw.discharge, freq=command.chop_hz, duty_u16=32768)
         else:
@@ -111,6 +110,7 @@ class Stage:
         """Fill in the electrical part of `sample`. Raises Fault if the crossings cannot be trusted."""
         meter = self._hw.meter
         meter.read()
+        step_v, step_a = meter.voltage_v - sample.mean_v, meter.current_a - sample.mean_a
         sample.phase = ON
         sample.voltage_v = sample.mean_v = sample.on_v = sample.off_v = meter.voltage_v
         sample.current_a = sample.mean_a = sample.on_a = meter.current_a
@@ -123,7 +123,7 @@ class Stage:
             self._poll()
         if was_firing and self._period_us:
             self._rectifier.learn(meter.current_a, sample.dt_ms)
-            self._mind_crests(sample)
+            self._mind_crests(sample, step_v, step_a)
         else:
             sample.phase = EDGE
 
@@ -142,13 +142,14 @@ class Stage:
         self._rectifier.forget()
         self._firing.listen(self._nominal_us)
 
-    def _mind_crests(self, sample: "Sample") -> None:
-        """The meter averages crests away, so work them out from the battery's answer to the start."""
-        if self._age_ms < _SLOPE_MS:
-            self._age_ms += sample.dt_ms
-            rise_a = sample.mean_a - self._start_a
-            if rise_a > self._ratings["full_scale_a"] / 100:
-                self._battery_ohm = max(0.0, (sample.mean_v - self._start_v) / rise_a)
-        above_v = (self._rectifier.crest_a - sample.mean_a) * self._battery_ohm
+    def _mind_crests(self, sample: "Sample", step_v: float, step_a: float) -> None:
+        """The meter averages crests away, so work them out from the battery's resistance.
+
+        That is the slope of voltage on current from one reading to the next. There is always some step,
+        as the meter's window is not quite whole half-cycles.
+        """
+        self._volt_amps = self._volt_amps * _MEMORY + step_v * step_a
+        self._amps_squared = self._amps_squared * _MEMORY + step_a * step_a
+        ohm = max(0.0, self._volt_amps) / (self._amps_squared + 0.01)
         # Crests that reach the ceiling then count as a mean that has reached its limit.
-        sample.voltage_v += max(0.0, above_v - self._room_v)
+        sample.voltage_v += max(0.0, (self._rectifier.crest_a - sample.mean_a) * ohm - self._room_v)

@@ -130,7 +130,9 @@ class Cell:
         # The table is of rested voltages, so only the depletion beyond the bulk's adds a knee.
         bulk = min(max((self.soc + self._reserve) / (1 + self._reserve), _SPENT), 1.0)
         knee_v = p["knee_v"] * log(left / bulk) + 20 * min(acid - _SPENT, 0.0)
-        self._rest_v = max(table[below] + step_v * (place - below) + knee_v + 0.0002 * (self.temp_c - 25), 0.0)
+        self._rest_v = max(
+            table[below] + step_v * (place - below) + knee_v + 0.0002 * (self.temp_c - 25), 0.0
+        )
         reaction = self._warmth(p["reaction_k"])
         self._exchange_c = p["exchange_c"] * reaction
         self._discharge_c = self._exchange_c * left**0.5

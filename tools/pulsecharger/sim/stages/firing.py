@@ -89,7 +89,9 @@ class Rmt:
         if not 0 < durations[0] < 1 << 15:
             raise ValueError("an RMT duration has 15 bits")
         mains = self._stage.mains
-        self._stage.fire(mains.angle(self._clock.now_us + durations[0]), int(mains.half_us) + _HANDLER_LATE_US)
+        self._stage.fire(
+            mains.angle(self._clock.now_us + durations[0]), int(mains.half_us) + _HANDLER_LATE_US
+        )
 
     def deinit(self) -> None:
         self._stage.mains.release_pin()

@@ -17,7 +17,7 @@ class Mains:
 
     def __init__(self, world: "Any", ratings: "dict[str, Any]") -> None:
         self._world = world
-        self.half_us = 500_000 / world.spec.get("mains_hz", 60)
+        self.half_us = 500_000 / world.spec.get("mains_hz", 50)
         self.lead_us = (ratings["zero_cross_lead_deg"] + _LEAD_ERROR_DEG) / 180 * self.half_us
         self._alarm: Any = None
 
@@ -78,7 +78,9 @@ class Fin:
 
     def _area(self, angle: float) -> float:
         angle = min(max(angle, self._first), self._last)
-        return (self._peak_v * (cos(self._first) - cos(angle)) - self._back_v * (angle - self._first)) / self._ohm
+        return (
+            self._peak_v * (cos(self._first) - cos(angle)) - self._back_v * (angle - self._first)
+        ) / self._ohm
 
     def ahead(self, angle: float) -> float:
         """The ampere-radians by which the true charge leads that of a steady mean, at `angle`."""

@@ -63,7 +63,9 @@ class Stage:
         shorted = world.broken and "switch-stuck" in world.broken
         fin = _NO_FIN
         if shorted or now_us < self._until_us and world.gate("charge"):
-            fin = Fin(self.supply_v, world.emf_v, self._ballast_ohm + world.ohm, 0.0 if shorted else self.angle)
+            fin = Fin(
+                self.supply_v, world.emf_v, self._ballast_ohm + world.ohm, 0.0 if shorted else self.angle
+            )
         self._fin = fin
         if fin.mean_a != self._means[-1][1]:
             self._means.append((now_us, fin.mean_a))
