@@ -160,7 +160,7 @@ class Socket:
             if broker.mode != "unacknowledging":
                 self.send(packet(0x40, rest[:2]))
         else:
-            broker.sins.append("a packet of type %x" % first)
+            broker.sins.append(f"a packet of type {first}")
 
     def _connect(self, body):
         broker = self._broker

@@ -32,7 +32,10 @@ def test_start_pause_resume_stop(rig, release):
     ]:
         assert command()["ok"]
         board.run_for(3)
-        assert (board.status()["state"], board.world.current_a) == (state, pytest.approx(current_a, abs=0.005))
+        assert (board.status()["state"], board.world.current_a) == (
+            state,
+            pytest.approx(current_a, abs=0.005),
+        )
 
 
 def test_starting_is_off_until_the_prompt_enables_it_but_stop_works(rig):
@@ -163,7 +166,8 @@ def test_malformed_and_oversized_commands_are_refused(board, payload):
 
 
 @pytest.mark.parametrize(
-    "payload", [b"junk", b'{"cmd": "status"}', b'{"cmd": "resend", "boot": "BOOT", "seq": 1}', b'{"id": "stop"}']
+    "payload",
+    [b"junk", b'{"cmd": "status"}', b'{"cmd": "resend", "boot": "BOOT", "seq": 1}', b'{"id": "stop"}'],
 )
 def test_a_flood_delays_neither_the_tick_nor_the_records_nor_a_stop(board, payload):
     board.start("cccv")

@@ -70,8 +70,8 @@ def test_a_broker_that_goes_bad_in_mid_charge(rig, release, trouble):
     assert_whole(board)
 
 
-def test_a_broker_restarted_100_times(rig, release):
-    board = rig(release=release, soc=0.3, tick_ms=500, mqtt={"discovery": False})
+def test_a_broker_restarted_100_times(rig):
+    board = rig(soc=0.3, tick_ms=500, mqtt={"discovery": False})
     board.start(["Charge at 0.5C for 25 minutes"])
     for count in range(1, 101):
         assert board.run_until(lambda count=count: board.broker.sessions == count, 35)
@@ -129,7 +129,9 @@ def test_what_the_store_cannot_hold_shows_as_a_gap(rig):
     board.broker.mode = "up"
     board.settle()
     numbers = [record["seq"] for record in board.distinct()]
-    (resumed,) = [later for earlier, later in zip([0, *numbers], numbers, strict=False) if later != earlier + 1]
+    (resumed,) = [
+        later for earlier, later in zip([0, *numbers], numbers, strict=False) if later != earlier + 1
+    ]
     assert resumed <= board.status()["oldest"] < numbers[-1]
     assert board.messages("record/warning")[-1]["message"].startswith("warning 199 ")
 

@@ -101,7 +101,9 @@ def test_home_assistant_can_read_the_status_and_stop_but_not_start(rig):
         assert board.broker.retained[config["avty_t"]] == b"online"
         if "stat_t" in config:
             template = jinja2.Template(config["val_tpl"], undefined=jinja2.StrictUndefined)
-            shown[config["name"]] = template.render(value_json=strict(board.broker.retained[config["stat_t"]]))
+            shown[config["name"]] = template.render(
+                value_json=strict(board.broker.retained[config["stat_t"]])
+            )
     assert (shown["State"], shown["Fault"]) == ("running", "OFF")
     assert float(shown["Current"]) == pytest.approx(0.5, abs=0.01)
     assert float(shown["State of charge"]) == pytest.approx(50, abs=3)

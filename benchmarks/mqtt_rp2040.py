@@ -1,0 +1,67 @@
+"""How late the control tick runs, and what heap the link holds, on an emulated RP2040 as the broker misbehaves.
+
+Times are the emulated chip's, between the keep-alive pin's pulses. The radio is mqtt_radio.py, so the time that
+a real network stack takes is not in them. Needs PULSECHARGER_PICO_IMAGE.
+"""
+
+import argparse
+from pathlib import Path
+
+from pulsecharger import launch
+from pulsecharger.emulator.charger import Charger
+from pulsecharger.flash import payload
+from pulsecharger.paths import use_firmware
+
+PHASES = (("up", 15), ("refusing", 60), ("up", 45), ("silent", 40), ("half", 40), ("restarting", 60))
+PHASES += (("flooding", 10), ("up", 5))
+
+
+def charger(linked: bool) -> Charger:
+    use_firmware()
+    from store.files import encode
+
+    board = Charger("lipo-500", soc=0.3)
+    if linked:
+        radio = payload.compiled(Path(__file__).with_name("mqtt_radio.py"), "socket.py", "armv6m")
+        files = {
+            "board.json": payload.compact_json(launch.board_fields("pico") | {"radio": True}),
+            "data/settings.dat": encode({"mqtt": {"broker": "127.0.0.1"}}),
+            "socket.mpy": radio,
+            "network.py": b"from socket import STA_IF, WLAN",
+        }
+        board.pico.store(files)
+    board.boot(30)
+    board.type('battery("lipo-500")')
+    board.run(5)
+    board.type('run("cccv")')
+    board.run(3)
+    return board
+
+
+def measure(board: Charger, name: str, seconds: float) -> None:
+    board.run(0.5)
+    edges = board.edges("keepalive")
+    board.run(seconds)
+    times = [time_s for time_s, level in edges if level]
+    late_ms = sorted(1000 * (later - earlier) - 100 for earlier, later in zip(times, times[1:], strict=False))
+    board.type("import gc")
+    heap_kb = int(board.type("gc.collect() or gc.mem_alloc()").split()[-1]) / 1000
+    state = board.type("app.state(), app.link and app.link.state").splitlines()[-1]
+    figures = f"{late_ms[len(late_ms) * 99 // 100]:8.1f} {late_ms[-1]:8.1f} {heap_kb:8.1f}"
+    print(f"{name:11} {seconds:4g} {figures}  {state}", flush=True)
+
+
+def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    print("broker         s  99% ms   max ms  heap KB")
+    measure(charger(False), "no MQTT", 15)
+    board = charger(True)
+    board.type("import socket")
+    for mode, seconds in PHASES:
+        board.type(f"socket.mode = {mode!r}")
+        measure(board, mode, seconds)
+    print("connections, messages:", board.type("socket.sessions, socket.published"))
+
+
+if __name__ == "__main__":
+    main()
