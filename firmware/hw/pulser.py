@@ -43,7 +43,8 @@ class Pulser:
         self._settle_us = 2 * hw.meter.chip.mode[1] + 6 * self._lag_us
         self._net_us = self._seen_us = 0
         self._phase = OFF
-        self.hold(False)
+        self._running = True
+        self._edge(None)
 
     def stop(self) -> None:
         """End the train with both gates open."""
@@ -53,13 +54,14 @@ class Pulser:
         self._hw.discharge.value(0)
 
     def hold(self, held: bool) -> None:
-        """Wait in a gap, while something stalls the interrupts, or go on with a new pulse."""
+        """Wait in a gap, while something stalls the interrupts, and then for a whole gap more."""
         if held:
             self.stop()
             self._enter(OFF)
         else:
             self._running = True
-            self._edge(None)
+            self._enter(OFF)
+            self._timer.start(self._lengths_ms[OFF])
 
     def _edge(self, _timer: "Any") -> None:
         # A hard interrupt: no allocation, and so no floats.
