@@ -144,6 +144,8 @@ def _shape(step: "Step", battery: "Battery", name: str, stage: "Any") -> None:
         raise ValueError("the chopper discharges, at 100 to 1000 Hz")
     if name != "bench" and (step.shape == "chop" or step.ripple_hz or step.reverse_ms):
         raise ValueError("ripple, chopping and discharge pulses need the bench stage")
+    if step.shape == "chop" and 500 / step.chop_hz < 8 * stage["lag_ms"]:
+        raise ValueError("the stage is too slow to chop at %d Hz" % step.chop_hz)
     if step.ripple_hz and (battery.chemistry == LITHIUM or not 1000 <= step.ripple_hz <= 100_000):
         raise ValueError("ripple runs at 1 to 100 kHz, and not on lithium: its crests are not measured")
     if step.shape == "pulse":

@@ -39,6 +39,7 @@ def take(app: "App") -> "dict[str, Any] | None":
         "cycle": engine.cycle,
         "frames": [[frame.index, frame.passes, frame.ms, frame.start_ah] for frame in engine.frames],
         "moved_ah": [engine.charged.ah, engine.discharged.ah],
+        "first_capacity_ah": run.first_capacity_ah,
         "backstops": run.protection.totals(),
         "gauge": app.gauge.state(),
         "soc": app.gauge.soc,
@@ -65,6 +66,7 @@ def restore(app: "App", saved: "dict[str, Any]") -> None:
     high_v = max(battery.rested_v(max(socs) + _SOC_DRIFT) * (1 + _RELAXED), voltage_v)
     run.rest_window_v = low_v, high_v
     app.gauge.restore(dict(saved["gauge"], sigma=max(saved["gauge"]["sigma"], _SOC_DRIFT / 4)))
+    run.first_capacity_ah = saved.get("first_capacity_ah", 0.0)
     run.protection.restore(saved["backstops"])
     engine = run.engine
     engine.count = saved["step"]
