@@ -1,37 +1,31 @@
 """Charge summed in small integers, because float32 drops a small current added to a large total."""
 
-_NC_PER_UAH = 3_600_000
-_CHUNK_MS = 128  # keeps every product under 2**30, where MicroPython's integers start to allocate
-
 
 class Counter:
-    """A signed sum of charge, exact to the microampere-millisecond."""
+    """A signed sum of charge, exact to the microampere-millisecond.
+
+    Up to 100 A for 2 s at a time, every figure stays under 2**30, where MicroPython's integers allocate.
+    """
 
     def __init__(self, ah: float = 0.0) -> None:
         self.whole_ah = int(ah // 1)
-        self.uah = round((ah - self.whole_ah) * 1e6)
+        self._nah = round((ah - self.whole_ah) * 1e9)
         self._nc = 0
 
     def add(self, current_a: float, dt_ms: int) -> None:
         """Count `current_a` flowing for `dt_ms`."""
         current_ua = round(current_a * 1e6)
-        uah = self.uah + current_ua // _NC_PER_UAH * dt_ms
-        rest_ua = current_ua % _NC_PER_UAH
-        nc = self._nc
-        while dt_ms > _CHUNK_MS:
-            nc += rest_ua * _CHUNK_MS
-            uah += nc // _NC_PER_UAH
-            nc %= _NC_PER_UAH
-            dt_ms -= _CHUNK_MS
-        nc += rest_ua * dt_ms
-        uah += nc // _NC_PER_UAH
-        self._nc = nc % _NC_PER_UAH
-        self.whole_ah += uah // 1_000_000
-        self.uah = uah % 1_000_000
+        nc = self._nc + current_ua % 3600 * dt_ms
+        nah = self._nah + current_ua // 3600 * dt_ms + nc // 3600
+        self._nc = nc % 3600
+        if not 0 <= nah < 1_000_000_000:
+            self.whole_ah += nah // 1_000_000_000
+            nah %= 1_000_000_000
+        self._nah = nah
 
     @property
     def ah(self) -> float:
         """The sum so far."""
-        if -1000 < self.whole_ah < 1000:
-            return (self.whole_ah * 1_000_000 + self.uah) * 1e-6
-        return self.whole_ah + self.uah * 1e-6
+        if self.whole_ah < 0:  # or float32 would lose a small negative sum in -1 + 0.999...
+            return self.whole_ah + 1 + (self._nah - 1_000_000_000) * 1e-9
+        return self.whole_ah + self._nah * 1e-9

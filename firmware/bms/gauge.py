@@ -18,8 +18,14 @@ _REST_C = 0.005
 _NOISE_C = 0.001
 _YOUNG_MS = 900_000  # for this long after a start the SOC may jump; later it only glides
 _GLIDE_PER_MS = 5e-7
-# ms until the voltage has settled; how far a settled cell may be from the OCV table; fastest fair capacity test
-_TRAITS = {"lithium": (1_800_000, 0.015, 1.1), "nickel": (3_600_000, 0.05, 1.1), "lead": (14_400_000, 0.02, 0.35)}
+_FULL_SOC = 0.98  # by the rested voltage
+_REBOUND_MS = 240_000  # by now an emptied lithium cell's voltage shows how much it has left
+# ms for the voltage to settle; how far a settled cell may be from its OCV; the fastest fair capacity test
+_TRAITS = {
+    "lithium": (1_800_000, 0.015, 1.1),
+    "nickel": (3_600_000, 0.05, 1.1),
+    "lead": (14_400_000, 0.02, 0.35),
+}
 
 
 class Gauge:
@@ -43,8 +49,8 @@ class Gauge:
                 from bms import soc_filter
 
                 self._filter = soc_filter.SocFilter(battery, model)
-        self._begun = False
-        self._known = self._believed = soc is not None
+        self._begun = self._topped = self._emptied = self._settled = False
+        self._known = self._believed = self._given = soc is not None
         self._ms = self._rest_ms = self._age_ms = 0
         self._sum_a = self._sum_v = self._usual_a = self._voltage_v = 0.0
         self._temp_c = 25.0
@@ -65,9 +71,15 @@ class Gauge:
 
     def anchor(self, voltage_v: float) -> None:
         """Correct the count from a rested voltage, if that voltage contradicts it."""
+        if not abs(voltage_v) < 1e6:
+            return
         low, high = self._rested_range(voltage_v)
-        if not self._known or not low <= self.soc <= high:
-            self._known = self._believed = False
+        rested = self.battery.rested_soc(voltage_v)
+        self._note_level(rested)
+        # A count of 100 % that no charge's end has proved must yield, or a top-up could never start.
+        hollow = self.soc > 0.999 and rested < _FULL_SOC and not self._topped
+        if not self._known or hollow or not low <= self.soc <= high:
+            self._known = self._believed = self._given = False
             self._begin(0.0, voltage_v, True)
         elif not self._begun:
             self._begin(0.0, voltage_v, True)
@@ -77,17 +89,20 @@ class Gauge:
     def mark_full(self) -> None:
         """A charge has come to its true end."""
         self._step()
-        self._health.full()
+        self._health.full(1.0)
+        self._topped = True
         self._pin(1.0, 0.003)
 
     def mark_empty(self) -> None:
-        """A discharge has reached the battery's lowest voltage. After `mark_full`, that measures the capacity."""
+        """A discharge has reached the battery's lowest voltage. From full, that measures its capacity."""
         self._step()
         load_a = max(0.0, -self._usual_a)
         fair = 10 <= self._temp_c <= 50 and load_a <= self._fair_c * self.battery.capacity_ah
         left = self._stranded(load_a)
-        self._health.empty(left if fair else None)
-        if fair or self.soc < left:
+        if self._health.empty(fair):
+            self._learn(left)
+            self._emptied = self.battery.chemistry == "lithium"
+        if not self._filter and (fair or self.soc < left):
             self._pin(left, 0.015 if fair else 0.1)
 
     def note_resistance(self, rs_ohm: float, new_rs_ohm: "float | None" = None) -> None:
@@ -133,10 +148,13 @@ class Gauge:
             unloaded_v = voltage_v - current_a * self.battery.resistance_ohm
             low, high = self._rested_range(unloaded_v)
             self._set(self.battery.rested_soc(unloaded_v), max(0.005, (high - low) / 3))
+            if not rested and abs(current_a) < _REST_C * self.battery.capacity_ah:
+                self._note_level(self.soc)
         self._known = self._begun = True
         self._age_ms = 0
         if self._filter:
             rested = rested or (not self._believed and abs(current_a) < _REST_C * self.battery.capacity_ah)
+            self._settled = rested and not self._believed
             self._filter.begin(self._count, current_a, voltage_v, self._temp_c, rested)
             self._follow(self._filter, current_a, voltage_v, 0)
             self.soc = min(max(self._count + self._shift, 0.0), 1.0)
@@ -165,14 +183,43 @@ class Gauge:
             self._follow(self._filter, current_a, voltage_v, dt_ms)
         else:
             self.sigma = min(0.3, self.sigma + (0.0002 + (1.015 - k) * abs(rate_c)) * dt_ms / 3_600_000)
-            self._rest_ms = self._rest_ms + dt_ms if abs(rate_c) < _REST_C else 0
         soc = self._count + self._shift
         if soc > 1 and not (self._filter and self._shift):
             self._rebase(1.0)  # a full battery stores no more
         self.soc = min(max(soc, 0.0), 1.0)
+        self._topped = self._topped and soc > _FULL_SOC
+        if abs(rate_c) < _REST_C:
+            self._rest(voltage_v, dt_ms)
+        else:
+            self._emptied = self._emptied and rate_c < 0 and not self._rest_ms
+            self._rest_ms = 0
+            if self._settled and self.sigma < 0.03:
+                # The model errs more under load than a count from a rested start does.
+                self._rebase(self.soc)
+                self._believed = True
+            self._settled = False
+
+    def _rest(self, voltage_v: float, dt_ms: int) -> None:
+        self._rest_ms += dt_ms
+        if self._emptied and self._rest_ms >= _REBOUND_MS:
+            self._emptied = False
+            self._learn(min(self.battery.rested_soc(voltage_v), 0.2))
         if self._rest_ms >= self._settle_ms:
             self._rest_ms = 0
-            self.anchor(voltage_v)
+            if not self._filter:
+                self.anchor(voltage_v)
+            elif not self._given:
+                self._believed, self._settled = False, True
+
+    def _note_level(self, rested_soc: float) -> None:
+        """Lithium that rests this high starts a cycle as well as a charge's end does."""
+        if rested_soc >= _FULL_SOC and self.battery.chemistry == "lithium" and not self._topped:
+            self._health.full(rested_soc)
+
+    def _learn(self, left: float) -> None:
+        """Revise the capacity. What has been counted so far keeps its worth."""
+        self._health.learn(left)
+        self._base, self._counter = self._count, Counter()
 
     def _follow(self, judge: "SocFilter", current_a: float, voltage_v: float, dt_ms: int) -> None:
         """Let the filter move the SOC away from the count, unless it finds no fault with a given start."""
@@ -182,7 +229,7 @@ class Gauge:
             self._age_ms += dt_ms
         wanted = judge.error
         if self._believed:
-            if judge.contradicts() < 1:
+            if not judge.contradicts(self._count):
                 wanted = 0.0
             elif not young:
                 self._believed = False
@@ -197,7 +244,7 @@ class Gauge:
         self._set(soc, sigma)
         self._known = True
         if self._filter and self._begun:
-            self._believed = False
+            self._believed, self._given = True, False
             self._filter.pin(sigma)
 
     def _set(self, soc: float, sigma: float) -> None:

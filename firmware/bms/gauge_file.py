@@ -13,7 +13,6 @@ def check(battery: "Battery") -> None:
     rated_ah = battery.capacity_ah
     for key in ("capacity_ah", "test_ah"):
         section.number(key, rated_ah / 2, rated_ah * 1.5, rated_ah)
-    section.number("new_rs_ohm", 0.00001, 50, 1)
     if section.has("model"):
         _check_model(Fields(section.take("model", dict), "gauge.model."))
     section.finish()

@@ -1,11 +1,13 @@
 """An extended Kalman filter that judges the coulomb count by the voltage under load.
 
-docs/gauge.md gives the model. The four states are errors: of the count (s), the current sensor (b), the
-model's voltage (m, which wanders over minutes) and its quick resistances (r, which grow with age). Being
-small, they keep their precision in float32, where the state of charge itself would not.
+The five states are errors: of the count (s), the current sensor (b), the model's polarisation (m, which
+wanders with time), its resistances (r, which grow with age) and its OCV curve (o, which wanders with charge).
+Being small, they keep their precision in float32, where the state of charge itself would not.
 """
 
-from math import exp, log, sqrt
+from math import sqrt
+
+from bms.cell_model import CellModel
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,21 +15,21 @@ if TYPE_CHECKING:
 
     from bms.battery import Battery
 
-HYSTERESIS_SOC = 0.03  # the charge that takes the voltage from mid-way to one branch
-
 # Standard deviations. Voltages are a cell's.
 _OFFSET_C = 0.005  # of the current sensor's offset
-_GAIN = 0.02  # of the count, over one whole charge
-_SCALE = 0.2  # of the quick resistances
-_REST_V = 0.01  # of the model at rest and 25 C
-_COLD_V = 0.008  # added for each 30 C or so below that
-_SLOW_PART = 0.2  # of the slow polarisation
-_EMPTY_PART = 12.0
-_NOISE_V = 0.03  # of one second's reading. Generous, as the model's errors are far from independent
-_NOISE_PART = 0.3  # of the polarisation in one reading
-_PAST_C = 0.7  # of the current before the start
+_GAIN = 0.025  # of the count, over one whole charge
+_SCALE = 0.2  # of the resistances
+_OCV_V = 0.006  # of the OCV curve at 25 C
+_COLD_V = 0.005  # added for each 30 C or so below that
+_DRIFT_V = 0.004
+_DRIFT_PART = 0.35  # of the slow polarisation
+_NOISE_V = 0.04  # of one second's reading. Generous, as the model's errors are far from independent
+_NOISE_PART = 0.2  # of the polarisation in one reading
+_PAST_C = 0.5  # of the current before the start
 
-_GUESS_S = 600
+_OCV_SOC = 0.08  # the OCV curve's error changes over this much charge
+_CLIFF_SOC = 0.25  # below this the voltage may fall off a cliff, whose place depends on the load
+_GUESS_S = 600  # for this long, the load before the start is still being guessed
 
 
 class SocFilter:
@@ -35,153 +37,157 @@ class SocFilter:
 
     def __init__(self, battery: "Battery", model: "dict[str, Any]") -> None:
         self._battery = battery
-        self._model = model
+        self._cell = CellModel(battery, model)
         self.offset_a = self._scale = 0.0
         self._offset_var = (_OFFSET_C * battery.capacity_ah) ** 2
-        self._temp_c = self._soc = self._dt_s = -999.0
 
     def begin(self, count: float, current_a: float, voltage_v: float, temp_c: float, rested: bool) -> None:
         """Start afresh from one reading. Unless `rested`, the battery may have been working until now."""
-        battery = self._battery
-        self.sigma = 0.3
+        battery, cell = self._battery, self._cell
+        cells = battery.cells
+        doubt_a = _PAST_C * battery.capacity_ah
+        self._first_a = min(max(current_a, -doubt_a), doubt_a)
         soc = 0.5
         for _ in range(3):
-            self._look_up(soc, temp_c)
-            soc = battery.rested_soc(voltage_v - battery.cells * self._prompt_v(current_a))
-        self._look_up(soc, temp_c)
-        # On a plateau the voltage says little, and the count is the better guess.
-        self.error = (soc - count) / (1 + (self._rest_v / (0.3 * self._slope_v)) ** 2)
-        self._past = 0.0 if rested else min(1.0, 10 * (1 - soc))  # a full cell cannot have been discharging
-        past_a = _PAST_C * battery.capacity_ah * (self._past + 0.05)
-        self._unknown_v = 0.7 * past_a * self._mid_ohm
-        self._branch = max(0.0, 10 * soc - 9)
-        self._fast_a = current_a
-        self._mid_a = self._slow_a = self._model_v = self._age_s = self._sum_as = self._past_a = 0.0
+            cell.look_up(soc, temp_c, 0.25)
+            past = 0.0 if rested else min(1.0, 10 * (1 - soc))  # a full cell cannot have been discharging
+            cell.fast_a = past * current_a
+            cell.mid_a = cell.slow_a = past * self._first_a
+            cell.branch = cell.slow_a / doubt_a + max(0.0, 10 * soc - 9)
+            quick_v = cell.quick_v(current_a)
+            ocv_v = voltage_v - cells * (quick_v + cell.slow_v() + cell.branch_v())
+            doubt_v = self._ocv_doubt_v() + _SCALE * abs(quick_v)
+            doubt_v += past * (doubt_a * cell.slow_ohm + cell.hysteresis_v)
+            soc = battery.rested_soc(ocv_v)
+            # On a plateau the voltage says little, and the count is the better guess.
+            low, high = (battery.rested_soc(ocv_v + side * doubt_v) for side in (-cells, cells))
+            soc += (min(max(count, low), high) - soc) / (1 + (0.3 * cell.slope_v / doubt_v) ** 2)
+        cell.look_up(soc, temp_c, 0.25)
+        self.error, self.sigma = soc - count, 0.3
+        self._past = past
+        doubt_a *= past + 0.05
+        self._unknown_v = 0.7 * doubt_a * cell.mid_ohm
+        self._mid_guess_a = self._slow_guess_a = cell.slow_a
+        self._model_v = self._ocv_v = self._misfit_v = self._age_s = self._sum_as = 0.0
         self._mid_left = self._slow_left = 1.0
-        model_var = self._rest_v**2 + (past_a * self._slow_ohm) ** 2
+        mm = _DRIFT_V**2 + (doubt_a * cell.slow_ohm) ** 2
+        oo = self._ocv_doubt_v() ** 2 + cell.hysteresis_v**2 * (1 - abs(cell.branch) if rested else past)
         # The covariance's upper triangle, by rows.
-        self._p = (0.09, 0.0, 0.0, 0.0, self._offset_var, 0.0, 0.0, model_var, 0.0, _SCALE * _SCALE)
+        # fmt: off
+        self._p = (0.09, 0.0, 0.0, 0.0, 0.0, self._offset_var, 0.0, 0.0, 0.0, mm, 0.0, 0.0,
+                   _SCALE * _SCALE, 0.0, oo)
+        # fmt: on
 
     def pin(self, sigma: float) -> None:
         """The count has been set from better evidence."""
         self.error, self.sigma = 0.0, sigma
-        self._p = (sigma * sigma, 0.0, 0.0, 0.0) + self._p[4:]
+        self._p = (sigma * sigma, 0.0, 0.0, 0.0, 0.0) + self._p[5:]
 
-    def contradicts(self) -> float:
-        """The error, over the largest that the filter's own doubt could explain."""
-        # Early doubt is cut short, unless the OCV curve is too flat to do better.
-        return abs(self.error) / min(0.015 + 2.5 * self.sigma, max(0.12, 4 * self._rest_v / self._slope_v))
+    def contradicts(self, count: float) -> bool:
+        """Whether the error is more than the filter's own doubt could explain."""
+        size, battery = abs(self.error), self._battery
+        if size > 0.015 + min(2.5 * self.sigma, 0.06 + self.sigma):
+            return True
+        # A gross error need not wait for the early doubt to pass, unless the OCV curve is too flat to tell.
+        return size > 0.15 and abs(battery.rested_v(count + self.error) - battery.rested_v(count)) > (
+            0.11 * battery.cells
+        )
 
     def step(self, count: float, current_a: float, voltage_v: float, temp_c: float, dt_s: float) -> None:
         """Take the means over the last `dt_s`."""
-        if dt_s != self._dt_s:
-            self._dt_s = dt_s
-            self._gains = [1 - exp(-dt_s / tau_s) for tau_s in self._model["lag_s"]]
-            self._per_a = dt_s / 3600 / self._battery.capacity_ah
-        fast, mid, slow = self._gains
+        cell = self._cell
+        per_a = dt_s / 3600 / self._battery.capacity_ah
         current_a -= self.offset_a
-        self.error -= self.offset_a * self._per_a
-        moved = current_a * self._per_a
+        self.error -= self.offset_a * per_a
+        moved = current_a * per_a
+        mid, slow = cell.advance(current_a, moved, dt_s)
+        width = self.sigma
         if self._age_s < _GUESS_S:
-            self._guess_past(current_a)
-        self._fast_a += fast * (current_a - self._fast_a)
-        self._mid_a += mid * (current_a - self._mid_a)
-        self._slow_a += slow * (current_a - self._slow_a)
-        self._branch = min(1.0, max(-1.0, self._branch + moved / HYSTERESIS_SOC))
-        self._model_v *= 1 - slow
+            self._guess_past(current_a, dt_s, mid, slow)
+            width = max(width, 0.15 * self._past * self._slow_left)
 
         soc = count + self.error
-        if abs(soc - self._soc) > 0.002 or abs(temp_c - self._temp_c) > 0.5 or self.sigma > 0.1:
-            self._look_up(soc, temp_c)
-        quick_v = self._prompt_v(current_a) + self._fast_ohm * self._fast_a
-        slow_v = self._mid_ohm * self._mid_a + self._slow_ohm * self._slow_a
-        rested_v = self._ocv_v + self._slope_v * (soc - self._soc) + self._hysteresis_v * self._branch
-        seen_v = voltage_v / self._battery.cells - rested_v - slow_v - self._model_v
-        load_v = max(abs(quick_v), abs(seen_v)) + abs(slow_v)
+        span = 0.02 + 1.5 * min(width, 0.15)
+        if abs(soc - cell.soc) + 0.2 * abs(span - cell.span) > 0.002 or abs(temp_c - cell.temp_c) > 0.5:
+            cell.look_up(soc, temp_c, span)
+        quick_v, slow_v = cell.quick_v(current_a), cell.slow_v()
+        falling = 12 * (_CLIFF_SOC - soc) if slow_v < 0 and soc < _CLIFF_SOC else 0.0
+        drift_v = _DRIFT_V + (_DRIFT_PART + falling) * abs(slow_v)
+        ocv_doubt_v = self._ocv_doubt_v()
+        self._predict(per_a, abs(moved), slow, drift_v, ocv_doubt_v)
+
+        rested_v = cell.ocv_v + cell.slope_v * (soc - cell.soc) + cell.branch_v()
+        seen_v = voltage_v / self._battery.cells - rested_v - slow_v
+        scaled_v = quick_v + 0.3 * slow_v
+        misfit_v = seen_v - quick_v - self._scale * scaled_v
+        self._misfit_v += mid * (misfit_v - self._misfit_v)
+        if abs(self._misfit_v) > 3 * (ocv_doubt_v + drift_v) + abs(quick_v) and self._age_s >= _GUESS_S:
+            self._p = (self._p[0] + mid * 1e-4,) + self._p[1:]  # charge has moved unseen, so doubt the count
+        known_v = self._model_v + self._ocv_v
+        load_v = max(abs(quick_v), abs(seen_v - known_v)) + abs(slow_v)
         noise_v = _NOISE_V + self._unknown_v + _NOISE_PART * load_v
-        drift_v = self._rest_v + (self._falling_part if slow_v < 0 else _SLOW_PART) * abs(slow_v)
-        noise_var = noise_v * noise_v / min(max(dt_s, 1.0), 60.0)
-        self._correct(seen_v - quick_v * (1 + self._scale), quick_v, noise_var, drift_v, abs(moved))
+        self._correct(misfit_v - known_v, scaled_v, noise_v * noise_v / min(max(dt_s, 1.0), 60.0))
         self.error = min(max(self.error, -0.03 - count), 1.005 - count)
 
-    def _correct(self, surprise_v: float, quick_v: float, noise_var: float, drift_v: float, moved: float) -> None:
-        ss, sb, sm, sr, bb, bm, br, mm, mr, rr = self._p
-        per_a, slope, forget = self._per_a, self._slope_v, self._gains[2]
-        keep = 1 - forget
-        ss += per_a * (per_a * bb - 2 * sb) + _GAIN * _GAIN * moved
-        sb -= per_a * bb
-        sm = (sm - per_a * bm) * keep
-        sr -= per_a * br
-        bm *= keep
-        mr *= keep
-        mm += (drift_v * drift_v - mm) * (1 - keep * keep)
-        forget *= 0.002  # the offset and the resistances change over days
-        bb += (self._offset_var - bb) * forget
-        rr += (_SCALE * _SCALE - rr) * forget
-
-        s = slope * ss + sm + quick_v * sr
-        b = slope * sb + bm + quick_v * br
-        m = slope * sm + mm + quick_v * mr
-        r = slope * sr + mr + quick_v * rr
-        weight = 1 / (slope * s + m + quick_v * r + noise_var)
-        ks, kb, km, kr = s * weight, b * weight, m * weight, r * weight
-        ss -= ks * s
+    def _predict(self, per_a: float, moved: float, slow: float, drift_v: float, ocv_doubt_v: float) -> None:
+        ss, sb, sm, sr, so, bb, bm, br, bo, mm, mr, mo, rr, ro, oo = self._p
+        aged = slow * 0.002  # the offset and the resistances change over days
+        m, o = 1 - slow, 1 / (1 + moved / _OCV_SOC + aged)
+        self._model_v *= m
+        self._ocv_v *= o
         # fmt: off
-        self._p = (ss, sb - ks * b, sm - ks * m, sr - ks * r, bb - kb * b, bm - kb * m, br - kb * r,
-                   mm - km * m, mr - km * r, rr - kr * r)
+        self._p = (
+            ss + per_a * (per_a * bb - 2 * sb) + _GAIN * _GAIN * moved, sb - per_a * bb,
+            (sm - per_a * bm) * m, sr - per_a * br, (so - per_a * bo) * o,
+            bb + (self._offset_var - bb) * aged, bm * m, br, bo * o,
+            mm + (drift_v * drift_v - mm) * (1 - m * m), mr * m, mo * m * o,
+            rr + (_SCALE * _SCALE - rr) * aged, ro * o,
+            oo + (ocv_doubt_v * ocv_doubt_v - oo) * (1 - o * o),
+        )
+        # fmt: on
+
+    def _correct(self, surprise_v: float, scaled_v: float, noise_var: float) -> None:
+        ss, sb, sm, sr, so, bb, bm, br, bo, mm, mr, mo, rr, ro, oo = self._p
+        slope_v = self._cell.slope_v
+        s = slope_v * ss + sm + scaled_v * sr + so
+        b = slope_v * sb + bm + scaled_v * br + bo
+        m = slope_v * sm + mm + scaled_v * mr + mo
+        r = slope_v * sr + mr + scaled_v * rr + ro
+        o = slope_v * so + mo + scaled_v * ro + oo
+        weight = 1 / (abs(slope_v * s + m + scaled_v * r + o) + noise_var)
+        ks, kb, km, kr, ko = s * weight, b * weight, m * weight, r * weight, o * weight
+        ss = abs(ss - ks * s)
+        # fmt: off
+        self._p = (ss, sb - ks * b, sm - ks * m, sr - ks * r, so - ks * o,
+                   bb - kb * b, bm - kb * m, br - kb * r, bo - kb * o,
+                   mm - km * m, mr - km * r, mo - km * o,
+                   rr - kr * r, ro - kr * o,
+                   oo - ko * o)
         # fmt: on
         self.error += ks * surprise_v
         self.offset_a += kb * surprise_v
         self._model_v += km * surprise_v
         self._scale += kr * surprise_v
-        self.sigma = sqrt(abs(ss))
+        self._ocv_v += ko * surprise_v
+        self.sigma = sqrt(ss)
 
-    def _guess_past(self, current_a: float) -> None:
+    def _guess_past(self, current_a: float, dt_s: float, mid: float, slow: float) -> None:
         """Suppose that the load before the start was like the load since, and revise for that."""
-        _, mid, slow = self._gains
-        self._age_s += self._dt_s
-        self._sum_as += current_a * self._dt_s
-        change_a = self._past * self._sum_as / (self._age_s + 8) - self._past_a
-        self._past_a += change_a
-        mid_a, slow_a = change_a * self._mid_left, change_a * self._slow_left
-        self._mid_a += mid_a
-        self._slow_a += slow_a
-        self.error -= (mid_a * self._mid_ohm + slow_a * self._slow_ohm) / max(self._slope_v, 0.5)
+        cell = self._cell
+        self._age_s += dt_s
+        self._sum_as += current_a * dt_s
         self._mid_left *= 1 - mid
         self._slow_left *= 1 - slow
-        self._unknown_v *= 1 - mid
+        self._unknown_v = self._unknown_v * (1 - mid) if self._age_s < _GUESS_S else 0.0
+        mid_guess_a = self._past * (self._sum_as + 30 * self._first_a) / (self._age_s + 30)
+        slow_guess_a = self._past * (self._sum_as + 400 * self._first_a) / (self._age_s + 400)
+        mid_a = (mid_guess_a - self._mid_guess_a) * self._mid_left
+        slow_a = (slow_guess_a - self._slow_guess_a) * self._slow_left
+        self._mid_guess_a, self._slow_guess_a = mid_guess_a, slow_guess_a
+        cell.mid_a += mid_a
+        cell.slow_a += slow_a
+        slope_v = cell.slope_v
+        self.error -= (mid_a * cell.mid_ohm + slow_a * cell.slow_ohm) * slope_v / (slope_v * slope_v + 0.05)
 
-    def _prompt_v(self, current_a: float) -> float:
-        drive = abs(current_a) * self._per_knee_a
-        transfer_v = self._transfer_v * log(drive + sqrt(drive * drive + 1))
-        return self._series_ohm * current_a + (transfer_v if current_a > 0 else -transfer_v)
-
-    def _look_up(self, soc: float, temp_c: float) -> None:
-        battery, model = self._battery, self._model
-        if abs(temp_c - self._temp_c) > 0.5:
-            self._temp_c = temp_c
-            coldness = 1 / (min(max(temp_c, -40.0), 70.0) + 273.15) - 1 / 298.15
-            ohmic, kinetic, self._transport = (exp(kelvin * coldness) for kelvin in model["kelvin"])
-            self._series_ohm = model["series_ohm"] * ohmic
-            self._per_knee_a = kinetic / model["knee_a"]
-            cold = max(coldness, 0.0) * 3000
-            self._cold_v = model["cold_hysteresis_v"] * cold
-            self._hysteresis_v = model["hysteresis_v"] + self._cold_v
-            self._rest_v = _REST_V + _COLD_V * cold
-        self._soc = soc = min(max(soc, 0.0), 1.0)
-        self._ocv_v = battery.rested_v(soc) / battery.cells - self._cold_v
-        span = 0.02 + 1.5 * min(self.sigma, 0.15)
-        low, high = max(soc - span, 0.0), min(soc + span, 1.0)
-        self._slope_v = max((battery.rested_v(high) - battery.rested_v(low)) / (high - low) / battery.cells, 0.01)
-        # Near empty, the voltage falls off a cliff whose place depends on the load.
-        self._falling_part = _SLOW_PART + _EMPTY_PART * max(0.0, 0.25 - soc)
-        place = soc * (len(model["transfer_ohm"]) - 1)
-        below = int(place * 0.99999)
-        part = place - below
-        transfer, fast, mid, slow = (
-            table[below] + (table[below + 1] - table[below]) * part
-            for table in [model["transfer_ohm"]] + model["lag_ohm"]
-        )
-        self._transfer_v = transfer * model["knee_a"]
-        transport = self._transport
-        self._fast_ohm, self._mid_ohm, self._slow_ohm = fast * transport, mid * transport, slow * transport
+    def _ocv_doubt_v(self) -> float:
+        return _OCV_V + _COLD_V * self._cell.cold

@@ -53,7 +53,7 @@ def derive(runs: list[Run], ratings: dict[str, Any]) -> tuple[dict[str, Any], li
         "capacity_ah": _rounded(capacity_ah, 3),
         "cell_min_v": min(max(round(lowest_v, 1), bottom_v), min_v),
     }
-    kept = {key: value for key, value in ratings.get("gauge", {}).items() if key in ("test_ah", "new_rs_ohm")}
+    kept = {key: value for key, value in ratings.get("gauge", {}).items() if key == "test_ah"}
     fields = {"format": 1, "name": ratings["name"]} | (ratings if "type" in ratings else guessed)
     fields |= {
         "resistance_ohm": _rounded(cells * (ohm + float(np.median(fit.model["lag_ohm"][0]))), 3),

@@ -1,4 +1,4 @@
-"""Fits the voltage model that the gauge's filter uses (see bms/soc_filter.py).
+"""Fits the voltage model that the gauge's filter uses (see bms/cell_model.py).
 
 Resistances and the OCV curve enter linearly, so they are solved for exactly inside a search over the rest.
 """
@@ -8,23 +8,22 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.optimize import least_squares, nnls
 
 from pulsecharger.characterize.runs import OCV_SOC, Run
+from pulsecharger.paths import use_firmware
 
 TAUS_S = (5.0, 40.0, 400.0)
-HYSTERESIS_SOC = 0.03
 KNOTS = 11
 _TABLES = 4
 _USUAL = np.array([1200.0, 8000.0, 3000.0, 2.5])  # three activation temperatures; log of the knee as a C-rate
 _SPREAD = np.array([600.0, 2000.0, 1000.0, 1.5])
 _SLOW_KNOTS = 14
 _ROWS = 2500
-SM = 0.5
-SM2 = 5
-ROB = 0.02
-SW = 0.3
-ETA = 0.1
+_SLOW_WEIGHT = 0.3
+_HEAVY_V = 0.1  # a row counts less beyond this much polarisation,
+_WILD_V = 0.02  # or this much error
 
 
 @dataclass(frozen=True)
@@ -83,12 +82,10 @@ class _Problem:
 
     def penalty(self) -> tuple[np.ndarray, np.ndarray]:
         """Rows that keep the tables smooth, and fill in where no log goes."""
-        from scipy.linalg import block_diag
-
         bend = np.diff(np.eye(len(OCV_SOC)), 2, axis=0) * 0.02
-        table = np.diff(np.eye(KNOTS), axis=0) * self.capacity_ah * 0.01 * SM
+        table = np.diff(np.eye(KNOTS), axis=0) * self.capacity_ah * 0.005
         drift = np.vstack([np.eye(_SLOW_KNOTS) * 0.003, np.diff(np.eye(_SLOW_KNOTS), axis=0) * 0.01])
-        rows = block_diag(bend, np.eye(3) * 0.003, table, table, table * SM2, table * SM2, drift)
+        rows = block_diag(bend, np.eye(3) * 0.003, table, table, table * 5, table * 5, drift)
         target = np.zeros(len(rows))
         target[: len(bend)] = bend @ self.rough_v
         return rows, target
@@ -117,6 +114,9 @@ class _Problem:
 
 def _branch(run: Run, capacity_ah: float) -> np.ndarray:
     """Hysteresis: from -1 after a discharge to 1 after a charge."""
+    use_firmware()
+    from bms.cell_model import HYSTERESIS_SOC
+
     moved = run.current_a * run.dt_s / 3600 / capacity_ah / HYSTERESIS_SOC
     state, states = 2 * float(np.clip(run.soc[0], 0, 1)) - 1, []
     for step in moved.tolist():
@@ -132,7 +132,7 @@ def _columns(run: Run, index: int, capacity_ah: float) -> np.ndarray:
     rows = np.flatnonzero(since_gap_s > 600)
     rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _ROWS)).astype(int)]
     share = np.clip(run.dt_s, 0.01, 10)
-    weight = np.sqrt(share / share[rows].sum()) * (SW if run.slow else 1)
+    weight = np.sqrt(share / share[rows].sum()) * (_SLOW_WEIGHT if run.slow else 1)
     lags = [lagged(run.current_a, np.exp(-run.dt_s / tau_s)) for tau_s in TAUS_S]
     measured = [np.full(len(time_s), index), run.soc, run.current_a, run.voltage_v, run.temp_c]
     return np.array([*measured, _branch(run, capacity_ah), weight, *lags])[:, rows]
@@ -147,7 +147,7 @@ def fit_model(runs: list[Run], capacity_ah: float, rough_v: np.ndarray) -> Fit:
     for _ in range(3):
         # The filter listens when the load is light, so that is where the model must be right.
         load_v = np.abs(problem.voltage_v - problem.ocv @ found[:points])
-        problem.weight = problem.base / np.sqrt(1 + (load_v / ETA) ** 2 + (errors_v / ROB) ** 2)
+        problem.weight = problem.base / np.sqrt(1 + (load_v / _HEAVY_V) ** 2 + (errors_v / _WILD_V) ** 2)
         scaled = least_squares(problem.residuals, scaled, bounds=(-2, 2), ftol=1e-3, max_nfev=10).x
         shape = _USUAL + scaled * _SPREAD
         found, errors_v = problem.solve(shape)

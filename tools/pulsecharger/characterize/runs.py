@@ -9,6 +9,7 @@ from pulsecharger.readers import Log
 
 OCV_SOC = np.linspace(0, 1, 51)
 SLOW_C = 0.12  # a log that never passes this rate traces the OCV curve
+_FEWEST_ROWS = 20
 _FULL_V = 0.045  # a quiet cell this near its top voltage is full
 _FULL_LFP_V = 3.42  # anywhere above the plateau
 
@@ -30,6 +31,8 @@ class Run:
 
 def make_run(name: str, log: Log, cells: int, temp_c: float) -> Run:
     """A log as a Run, its `soc` still to be found. `temp_c` stands in for a missing temperature."""
+    if len(log.time_s) < _FEWEST_ROWS or log.time_s[-1] - log.time_s[0] < 60:
+        raise InputError(f"{name}: too short to fit: a log needs {_FEWEST_ROWS} rows and a minute")
     dt_s = np.diff(log.time_s, prepend=log.time_s[0])
     counted = np.cumsum(log.current_a * dt_s) / 3600
     ah = counted if log.ah is None else log.ah - log.ah[0]

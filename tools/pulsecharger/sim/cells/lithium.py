@@ -24,6 +24,23 @@ _FADE_STEP_V = 0.15  # calendar ageing grows e-fold with each such step in a cel
 _FADE_KELVIN = 4500.0
 _RS_GROWTH = 3.0  # for each part of capacity lost
 _RP_GROWTH = 1.5
+_POSITIVE = "capacity_ah rs_ohm arc_s slow_s diffusion_s coulombic_efficiency heat_j_per_c cooling_w_per_c"
+_OTHERS = "rp_ohm slow_ohm lag_s empty_rise inductance_h ageing fade"
+
+
+def _check(truth: "dict[str, Any]") -> None:
+    for key, value in truth.items():
+        if key not in (_POSITIVE + " ocv_v " + _OTHERS).split():
+            raise ValueError("%s is not a known field" % key)
+        positive = key in _POSITIVE.split()
+        top = {"fade": 0.9, "coulombic_efficiency": 1, "ocv_v": 5}.get(key, 1e9)
+        if key == "ocv_v" and not (isinstance(value, list) and len(value) > 1):
+            raise ValueError("ocv_v must be a list of voltages")
+        for number in value if key == "ocv_v" else (value,):
+            if type(number) not in (int, float) or not 0 <= number <= top or positive and not number:
+                raise ValueError(
+                    "%s must be %s 0 and at most %g" % (key, "above" if positive else "at least", top)
+                )
 
 
 class Cell:
@@ -31,6 +48,7 @@ class Cell:
 
     def __init__(self, battery: "dict[str, Any]", soc: float, ambient_c: float) -> None:
         truth = battery.get("simulation", {})
+        _check(truth)
         cells = self._cells = battery["cells"]
         lfp = battery["type"] == "lfp"
         new_ah = self._new_ah = truth.get("capacity_ah", battery["capacity_ah"])
@@ -46,9 +64,8 @@ class Cell:
         self._arc_s = truth.get("arc_s", 0.025)
         self._slow_ohm = truth.get("slow_ohm", 0.1 * total_ohm)
         self._slow_s = truth.get("slow_s", 20.0)
-        self._lag_s = truth.get(
-            "lag_s", 40.0 if lfp else 90.0
-        )  # the surface leads by this much of the current
+        # The surface leads by this much of the current.
+        self._lag_s = truth.get("lag_s", 40.0 if lfp else 90.0)
         self._diffusion_s = truth.get("diffusion_s", 300.0)
         self._empty_rise = truth.get("empty_rise", 0.6)
         self._inductance_h = truth.get("inductance_h", 2.5e-7 * cells)
