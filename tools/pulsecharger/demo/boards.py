@@ -64,7 +64,7 @@ def _link(bench: Bench, broker: Broker, speed: float) -> tuple[dict[str, Any], d
     if broker.ca_file:
         from pulsecharger.provisioning import read_certificate
 
-        settings |= {"tls": True, "provisioned": int(time.time())}
+        settings |= {"tls": True, "tls_pauses_run": True, "provisioned": int(time.time())}
         secrets["ca"] = "".join(read_certificate(broker.ca_file).splitlines()[1:-1])
     return settings, secrets
 
