@@ -190,6 +190,9 @@ class Protection:
         if self._since_ms < 1000:
             return
         self._since_ms = 0
+        if command.current_a > 0 and sample.voltage_v > battery.charge_v * 0.99 and self._taken_out.ah > 0:
+            # Count afresh from the top, or a meter's offset and power cuts add up over hundreds of cycles.
+            self._taken_out = Counter()
         put_in_ah = self._put_in.ah
         taken_out_ah = self._taken_out.ah
         if command.current_a < 0 and (put_in_ah <= 0 or taken_out_ah > battery.capacity_ah / 10):
