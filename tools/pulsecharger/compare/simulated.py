@@ -16,6 +16,7 @@ from pulsecharger import catalog, launch
 from pulsecharger.compare.trial import Record, Trial
 from pulsecharger.errors import InputError
 from pulsecharger.paths import use_firmware
+from pulsecharger.plan import battery_file
 
 _PROGRAM = "life-test"
 
@@ -107,9 +108,9 @@ def simulate(
     processes: list[subprocess.Popen[bytes]] = []
 
     def run(plan: _Plan, folder: Path) -> Trial:
-        files = plan.files | {"data/batteries/cell.json": json.dumps(battery).encode()}
+        files = plan.files | cell_files
         start = f"run({_PROGRAM!r}, **{plan.settings!a})"
-        lines = ["battery('cell')", "stream(samples=False)", start, "wait()"]
+        lines = [f"battery({cell_name!a})", "stream(samples=False)", start, "wait()"]
         board = launch.specify(folder, battery, files=files, lines=lines, until_prompt=True, **spec)
         trial = Trial("the simulator", plan.label, simulated=True)
         with launch.start(board) as process:
@@ -126,6 +127,9 @@ def simulate(
         return trial
 
     with tempfile.TemporaryDirectory(prefix="pulsecharger-") as scratch:
+        cell = Path(scratch, "simulated.json")
+        cell.write_text(json.dumps(battery), encoding="utf-8")
+        _, cell_name, cell_files = battery_file(cell)
         board = launch.specify(scratch, battery, **spec)["board"]
         plans = [_plan(chosen, common, battery, board) for chosen in methods]
         if unused := [key for key in common if not any(key in plan.settings for plan in plans)]:

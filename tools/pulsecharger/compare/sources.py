@@ -33,7 +33,7 @@ def load(source: str, options: ReaderOptions | None = None) -> list[Trial]:
     elif wanted:
         raise InputError(f"{source}: only a recording or a folder of stored tests has numbered runs")
     else:
-        text = read_text(path, _MAX_BYTES, getattr(options, "encoding", None))
+        text = _text(path, options.encoding if options else None)
         if re.match(r"\s*pc\d+ [0-9a-f]{8} ", text):
             trials = [_stored_test(path.name, [path])]
         elif _EVENT.search(text):
@@ -51,6 +51,17 @@ def load(source: str, options: ReaderOptions | None = None) -> list[Trial]:
 def _starts(path: Path, magic: bytes) -> bool:
     with path.open("rb") as file:
         return file.read(len(magic)) == magic
+
+
+def _text(path: Path, encoding: str | None = None) -> str:
+    """Terminal codes, line noise and flash damage are not text, but the lines between them are sound."""
+    try:
+        return read_text(path, _MAX_BYTES, encoding)
+    except InputError:
+        if path.stat().st_size > _MAX_BYTES:
+            raise
+        # PowerShell saves a command's output as UTF-16.
+        return path.read_bytes().decode("utf-16" if _starts(path, b"\xff\xfe") else "utf-8", "replace")
 
 
 def _gather(source: str, records: Iterable[Record]) -> Trial:
@@ -132,11 +143,7 @@ def _stored_test(source: str, paths: list[Path]) -> Trial:
     trial = Trial(source)
     problems = []
     for path in paths:
-        try:
-            lines = read_text(path, _MAX_BYTES).encode().split(b"\n")
-        except InputError:  # damage can leave bytes that are not text, among lines that are sound
-            lines = path.read_bytes().split(b"\n")
-        for count, line in enumerate(lines, 1):
+        for count, line in enumerate(_text(path).encode().split(b"\n"), 1):
             try:
                 trial.add(log.decode(line.strip(), f"{path.name}, line {count}") if line.strip() else {})
             except files.StoreError as error:
