@@ -102,7 +102,7 @@ def main() -> None:
     finally:
         hw.off()
         hw.watchdog.release()
-    print("pulsecharger has stopped. Ctrl-D starts it again.")
+    print("\npulsecharger has stopped. Ctrl-D starts it again.")
 
 
 main()

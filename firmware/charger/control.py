@@ -2,7 +2,7 @@
 
 from bms.faults import Fault
 from bms.gauge import Gauge
-from bms.precheck import OPEN_V
+from bms.precheck import OPEN_V, check_rest
 from bms.sample import Command, Sample
 from charger.means import Means
 
@@ -217,6 +217,13 @@ class Control:
                 self.fault = Fault("disconnect", "the battery was disconnected (%.3f V)", voltage_v)
             else:
                 self.fault = Fault("short", "a short circuit at the terminals (%.3f V)", voltage_v)
+        elif self.fault.code == "alert" and self.battery and self.run.state == "checking":
+            try:
+                check_rest(
+                    self.battery, voltage_v
+                )  # too high a battery trips the meter before the pre-check looks
+            except Fault as fault:
+                self.fault = fault
         self.announce("fault", code=self.fault.code, message=self.fault.message)
         if self.run:
             self._finish("fault", self.fault.message)

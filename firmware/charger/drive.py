@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _GAIN = 0.6  # stable until the true resistance is three times the estimate
 _LITHIUM_MARGIN_V = 0.003  # a cell; covers the meter's offset
+_BELIEVE_MS = 3000
 NEAR = 0.0015  # of the limit: this close counts as being at it
 
 
@@ -28,6 +29,7 @@ class Drive:
         self._lag_ms = int(stage["lag_ms"] * 2)
         self._slack_a = stage["full_scale_a"] / 400
         self._level_a = 0.0
+        self._room_a = 0.0  # the current that would just reach the voltage limit
         self._most_a = 0.0
         self._top_v = 0.0
         self._since_ms = 0
@@ -59,6 +61,7 @@ class Drive:
         self._aim(step, sample, command)
         # Half the headroom and just under the target, so that both are approached from below.
         room_a = self.sign * (sample.on_a + self._headroom_v(sample.on_v, command) / self.ohm / 2)
+        self._room_a = room_a
         self._level_a = max(0.0, min(room_a, self._target_a(step, sample.on_v) * 0.97))
         command.current_a = self.sign * self._level_a
 
@@ -80,7 +83,13 @@ class Drive:
         target_a = self._target_a(step, voltage_v)
         headroom_v = sign * self._headroom_v(voltage_v, command)
         command.limited = headroom_v < command.limit_v * NEAR
-        move_a = _GAIN * min(headroom_v / self.ohm, target_a - sign * sample.current_a)
+        flowing_a = sign * sample.current_a
+        room_a = flowing_a + headroom_v / self.ohm
+        if room_a > self._room_a and sign > 0 and self._battery.chemistry == LITHIUM:
+            # Polarisation is still building early in a pulse, so headroom is believed slowly, and its loss at once.
+            room_a += (self._room_a - room_a) * _BELIEVE_MS / (_BELIEVE_MS + self._since_ms)
+        self._room_a = room_a
+        move_a = _GAIN * (min(room_a, target_a) - flowing_a)
         if self._lag_ms:
             move_a *= self._since_ms / (self._since_ms + self._lag_ms + self._lag_ms)
         self._since_ms = 0

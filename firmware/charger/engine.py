@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from charger.drive import Drive
     from charger.steps import Program, Step
 
-FULL_SOC = 0.98  # by the rested voltage
+FULL_SOC = 0.99  # by the rested voltage
 _RESTED_MS = 60_000
 _TAIL_MS = 3000  # a tail current must last this long, at the voltage limit
 _REACHED = 0.0003  # the regulator closes in on its limit without quite touching it

@@ -83,7 +83,7 @@ def _pins(file: Fields, needed: "Any", mcu: str, radio: bool, psram: bool) -> No
             pin = file.number(job, 0, 39, kind=int)
             why = _rp2040(job, pin, radio, pins) if mcu == "rp2040" else _esp32(job, pin, psram)
             for other in pins:
-                why = "is also pins." + other if pins[other] == pin else why
+                why = "is also pins." + other if pins[other] == pin and not why else why
             if why:
                 raise file.refuse(job, "GPIO %d %s" % (pin, why))
             pins[job] = pin

@@ -118,7 +118,7 @@ class Hardware:
             raise Fault("alert", "the meter cut the output, past its limit of voltage or current")
         self.meter.check_alive(sample.dt_ms, driving)
         self._verify_ms += sample.dt_ms
-        if self._verify_ms >= _VERIFY_MS:
+        if self._verify_ms >= _VERIFY_MS or not self.meter.chip.bus_code:  # zero may mean a reset chip
             self._verify_ms = 0
             self.meter.verify()
             self.dac.verify()

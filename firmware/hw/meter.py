@@ -8,7 +8,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_SILENT_MS = 500
+_SILENT_MS = 250  # shorter than the delays of protection, which would blame the stage
 
 
 class Meter:

@@ -1,9 +1,8 @@
 """A Python prompt that runs beside the control tick and never waits for the serial port."""
 
 import asyncio
-import json
 
-from link import library
+from link import library, strict
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -104,7 +103,7 @@ class Console:
 
     def _hear(self, kind: str, record: "dict[str, Any]") -> None:
         if self.streaming > (kind == "sample"):
-            self.print('@{"kind": "%s", %s' % (kind, json.dumps(record)[1:]))
+            self.print('@{"kind": "%s", %s' % (kind, strict.dumps(record)[1:]))
         elif kind in _TOLD:
             self.print("%s: %s" % (kind.upper(), record["message"]))
         elif kind == "end" and record["result"] != "fault":

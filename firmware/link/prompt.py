@@ -1,10 +1,9 @@
 """The commands at the prompt. Each takes the app first, and gives text to print."""
 
 import asyncio
-import json
 
 from bms.chemistry import LEAD, LITHIUM
-from link import library
+from link import library, strict
 from store import files
 
 TYPE_CHECKING = False
@@ -53,7 +52,7 @@ def status(app: "App", as_json: bool = False) -> str:
     """The charger's state in a few lines."""
     now = app.status()
     if as_json:
-        return '@{"kind": "status", ' + json.dumps(now)[1:]
+        return '@{"kind": "status", ' + strict.dumps(now)[1:]
     lines = ["%s, %s: %s" % (now["state"], now["battery"] or "no battery chosen", _readings(now))]
     if now["program"]:
         cycle = ", cycle %d" % now["cycle"] if now["cycle"] else ""

@@ -20,11 +20,9 @@ LIMIT_S = {
     "sensor-reset": 1.5,
     "dac-stuck": 1.5,
     "dac-high": 1.5,
-    "panel-crash": 1.5,
 }
 CODES = {
     "sensor-reset": ("sensor",),
-    "panel-crash": ("task-crash",),
     "dac-high": ("dac-stuck", "alert", "over-current", "over-voltage"),
 }
 # SOC, program, seconds into it, and what must then be true.
@@ -55,8 +53,6 @@ def in_phase(charger, phase, **spec):
 @pytest.mark.parametrize("phase", PHASES)
 @pytest.mark.parametrize("fault", LIMIT_S)
 def test_fault(charger, fault, phase):
-    if fault == "panel-crash" and phase in ("rest", "paused"):
-        phase = "discharge"  # a display that shows nothing new is not written to
     sim = in_phase(charger, phase)
     sim.world.inject(fault)
     sim.run_for(LIMIT_S[fault])
@@ -73,7 +69,7 @@ def test_fault(charger, fault, phase):
         sim.start("cccv")
 
 
-@pytest.mark.parametrize("fault", list(LIMIT_S)[:-2])
+@pytest.mark.parametrize("fault", LIMIT_S)
 def test_fault_on_each_runtime(cli, runtime, fault):
     words = ("lipo-500", "li-pulse", "--soc", 0.75, "--fault", f"{fault}@6", "--runtime", runtime, "--json")
     status, out, _ = cli("simulate", *words)
@@ -114,7 +110,12 @@ def test_a_runaway_stage_is_cut_within_milliseconds(charger):
 
 
 @pytest.mark.parametrize(
-    ("phase", "fault", "code"), [("cc", "supply-lost", "no-current"), ("cc", "stop-button", "")]
+    ("phase", "fault", "code"),
+    [
+        ("cc", "supply-lost", "no-current"),
+        ("cc", "stop-button", ""),
+        ("discharge", "panel-crash", "task-crash"),
+    ],
 )
 def test_other_endings(charger, phase, fault, code):
     sim = in_phase(charger, phase)

@@ -112,7 +112,8 @@ def test_watch_prints_until_a_key(charging):
 def test_junk_leaves_control_running(charging, junk):
     charging.send(junk)
     assert still_pulses(charging)
-    charging.type("\r\r")
+    charging.send(b"\r\r")
+    charging.run_for(1)
     assert "running" in charging.type("status()")
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from pulsecharger.errors import InputError
 from pulsecharger.launch import RUNTIMES
 from pulsecharger.sim.faults import FAULTS
 
@@ -56,10 +57,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--mains-level", type=between(0.5, 1.5), default=1.0, metavar="SHARE", help="of its rated voltage (1)"
     )
+    add("--cell", choices=("pybamm",), help="a physical model as the battery (needs the pybamm extra)")
     add("--seed", type=between(0, 1e9, int), default=0, help="of the sensors' noise (0)")
 
 
 def spec_keys(args: argparse.Namespace, soc: float) -> dict[str, Any]:
     """The options as keys of a spec. `soc` is the default."""
-    keys = {key: getattr(args, key) for key in ("terminals", "mains_hz", "mains_level", "seed")}
+    keys = {key: getattr(args, key) for key in ("terminals", "mains_hz", "mains_level", "seed", "cell")}
+    if args.cell and args.runtime != "cpython":
+        raise InputError(f"--cell {args.cell} runs on --runtime cpython only")
     return dict(keys, soc=soc if args.soc is None else args.soc, temp_c=args.temp, faults=args.fault)

@@ -55,7 +55,6 @@ class _Listener:
         self._shown_soc = -1.0
         self.last: dict[str, dict[str, Any]] = {}
         self.lists: dict[str, list[Any]] = {}
-        self.last_ms = 0
         self.refusal = self.reset_fault = ""
 
     def hear(self, text: str) -> None:
@@ -68,8 +67,6 @@ class _Listener:
             return
         kind = event["kind"]
         self.last[kind] = event
-        if "end" not in self.last or kind == "end":
-            self.last_ms = event.get("t_ms", self.last_ms)
         if self._log and kind in ("step", "sample"):
             self._log.write(text[1:] + "\n")
         if kind in _KEPT:
@@ -77,7 +74,7 @@ class _Listener:
         elif kind in ("warning", "alarm"):
             self.lists.setdefault("warnings", []).append(event["message"])
         if not self._quiet and (news := self._news(kind, event)):
-            print(f"{_clock(self.last_ms / 1000):>9}  {news}", flush=True)
+            print(f"{_clock(event['t_ms'] / 1000):>9}  {news}", flush=True)
 
     def _news(self, kind: str, event: dict[str, Any]) -> str:
         brief = self.last.get("step", {}).get("step", 0) > _MOST_STEPS_SHOWN
@@ -93,17 +90,17 @@ class _Listener:
         return event.get("message", "") if kind != "fault" else ""
 
     def result(self) -> dict[str, Any]:
-        """How the run ended. After a reset the board has forgotten the run, and knows only why it was reset."""
+        """How the run ended. After a reset the board has forgotten the run, so the truth gives the figures."""
         end = self.last.get("end")
         if not end and self.refusal and "fault" not in self.last:
             raise InputError(self.refusal)
         reason = (
             self.reset_fault or self.last.get("fault", {}).get("message") or "power-cut: the board was reset"
         )
-        end = end or {"result": "fault", "reason": reason, "charge_ah": None, "discharge_ah": None}
-        result = {key: end[key] for key in ("result", "reason", "charge_ah", "discharge_ah")}
         truth = {key: value for key, value in self.last["truth"].items() if key != "kind"}
-        return dict(result, duration_s=self.last_ms / 1000, truth=truth, **self.lists)
+        end = end or dict(truth, result="fault", reason=reason, t_ms=1000 * max(truth["resets_s"], default=0))
+        result = {key: end[key] for key in ("result", "reason", "charge_ah", "discharge_ah")}
+        return dict(result, duration_s=end["t_ms"] / 1000, truth=truth, **self.lists)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
@@ -124,7 +121,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 def _summary(result: dict[str, Any]) -> str:
     truth = result["truth"]
     lines = [f"{result['result'].capitalize()} after {_clock(result['duration_s'])}: {result['reason']}"]
-    if result["charge_ah"] is not None:
+    if not truth["resets_s"]:
         lines.append("Counted:  {charge_ah:.4f} Ah in, {discharge_ah:.4f} Ah out".format(**result))
     lines.append(
         "Truth:    {charge_ah:.4f} Ah in, {discharge_ah:.4f} Ah out; {soc:.1%} SOC, {peak_v:.3f} V at most".format(

@@ -32,6 +32,7 @@ class Board:
         self.look: Any = None  # called whenever the firmware is idle,
         self.look_us = NEVER  # and at this moment at the latest
         self.boots = 0
+        self.resets_s: list[float] = []
         self.scratch = 0  # the register that outlives a watchdog reset
         self.epoch_s = _YEAR_2021_S
         self.mcu: Any = None
@@ -70,6 +71,7 @@ class Board:
                     mcu.soft_reset()
             except Reset:
                 cause = mcu.next_cause
+                self.resets_s.append(self.world.clock.now_us / 1e6)
 
     def _sleep(self, duration_us: int) -> None:
         clock = self.world.clock

@@ -84,7 +84,18 @@ class Runtime:
     def _os(self) -> Namespace:
         names = ("listdir", "mkdir", "remove", "rmdir", "stat")
         functions = {name: self._on_flash(getattr(os, name)) for name in names}
-        functions["statvfs"] = lambda _path: (4096, 4096, 212, 120, 120, 0, 0, 0, 0, 255)  # a Pico W, with room
+        functions["statvfs"] = lambda _path: (
+            4096,
+            4096,
+            212,
+            120,
+            120,
+            0,
+            0,
+            0,
+            0,
+            255,
+        )  # a Pico W, with room
         return Namespace(rename=self._on_flash(os.replace, 2), urandom=os.urandom, **functions)
 
     def _import(

@@ -40,7 +40,7 @@ class Script:
             if file:
                 file.close()
         if spec.get("until_prompt"):
-            board.port.print("\n@" + json.dumps(truth(world)))
+            board.port.print("\n@" + json.dumps(dict(truth(world), resets_s=board.resets_s[:-1])))
 
     def _look(self) -> None:
         # A little longer shows that the output stays off, and lets the last records reach the flash.
