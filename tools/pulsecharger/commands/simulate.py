@@ -128,6 +128,8 @@ def _summary(result: dict[str, Any]) -> str:
             **truth
         )
     )
+    keys = ("model", "time_to_90_s", "lowest_anode_v", "model_stopped")
+    lines += [f"          {key}: {truth[key]}" for key in keys if key in truth]
     return "\n".join(lines)
 
 
