@@ -36,10 +36,10 @@ def runs(db):
         return database.runs()
 
 
-def truth(lines):
-    """What really flowed, which a simulated board says as it is switched off."""
-    facts = launch.event([line for line in lines if '"truth"' in line][-1])
-    return facts["charge_ah"] - facts["discharge_ah"]
+def truth(spec):
+    """The charge that really flowed, by the simulator's trace."""
+    time_s, current_a = np.loadtxt(spec["trace"], delimiter=",", skiprows=1, usecols=(0, 1), unpack=True)
+    return current_a[1:] @ np.diff(time_s) / 3600
 
 
 def assert_valid_and_true(path, true_ah):
@@ -133,9 +133,10 @@ def test_a_browser_starts_watches_stops_and_downloads_a_charge(
     bench = boards.Bench("bench", "Bench 1", "lipo-500", 0.75, "")
     with mosquitto(tmp_path) as port:
         spec = boards.specify(tmp_path, bench, Broker("127.0.0.1", port), speed=20)
+        spec["trace"] = str(tmp_path / "trace.csv")
         with (
             running("dashboard", "--broker", f"127.0.0.1:{port}", "--db", db, "--port", 0) as server,
-            boards.switched_on(spec, "micropython") as board,
+            boards.switched_on(spec, "micropython"),
         ):
             page.goto(server.url)
             page.get_by_role("link", name="Bench 1").click()
@@ -166,7 +167,7 @@ def test_a_browser_starts_watches_stops_and_downloads_a_charge(
             log = tmp_path / download.value.suggested_filename
             download.value.save_as(log)
     assert (server.returncode, server.errors) == (0, "")
-    assert_valid_and_true(log, truth(board.said))
+    assert_valid_and_true(log, truth(spec))
 
 
 @contextlib.contextmanager
@@ -203,7 +204,8 @@ def on_a_serial_port(spec):
 
 
 def test_a_board_with_no_radio_is_recorded_and_outlives_its_recorder(db, tmp_path):
-    with on_a_serial_port(launch.specify(tmp_path, "lipo-500", soc=0.3, speed=20)) as (port, sent):
+    spec = launch.specify(tmp_path, "lipo-500", soc=0.3, speed=20, trace=str(tmp_path / "trace.csv"))
+    with on_a_serial_port(spec) as (port, sent):
         wait_for(lambda: b">>> " in sent)
         typed = ("--send", 'battery("lipo-500")', "--send", 'run("cccv")')
         with running("record", "--serial", port, "--charger", "desk", "--db", db, *typed) as recorder:
@@ -219,7 +221,7 @@ def test_a_board_with_no_radio_is_recorded_and_outlives_its_recorder(db, tmp_pat
             wait_for(lambda: runs(db)[0]["result"])
     (run,) = runs(db)
     assert run["result"] == "stopped" and run["missing_ms"] > 0
-    assert run["charge_ah"] == pytest.approx(truth(map(launch.shown, sent.splitlines())), rel=0.005)
+    assert run["charge_ah"] == pytest.approx(truth(spec), rel=0.005)
 
 
 def children(pid):

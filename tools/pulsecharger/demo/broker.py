@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 
 from amqtt.broker import Broker as Amqtt
+from paho.mqtt.client import MQTTMessage
 
 from pulsecharger.recording.mqtt import PREFIX, Broker, new_client
 
@@ -66,9 +67,15 @@ def borrowed_broker(broker: Broker, chargers: list[str]) -> Iterator[Broker]:
     """Someone's own broker. On leaving, what it retains of `chargers` is deleted, or they would haunt it."""
     yield broker
     client = new_client(broker)
-    client.on_connect = lambda *_: client.subscribe([(f"{PREFIX}{charger}/#", 0) for charger in chargers])
-    # A last will may come late, and is then retained though it does not say so.
-    client.on_message = lambda _client, _data, got: got.payload and client.publish(got.topic, retain=True)
+
+    def subscribe(*_: object) -> None:
+        client.subscribe([(f"{PREFIX}{charger}/#", 0) for charger in chargers])
+
+    def delete(_client: object, _data: object, message: MQTTMessage) -> None:
+        if message.payload:  # not only those marked as retained: a last will may come late
+            client.publish(message.topic, retain=True)
+
+    client.on_connect, client.on_message = subscribe, delete
     with contextlib.suppress(OSError):  # the broker has gone, and that was reported
         client.connect(broker.host, broker.port)
         client.loop_start()

@@ -54,6 +54,17 @@ def parse_broker(text: str, ca_file: str | None = None) -> Broker:
     return Broker(url.hostname, url.port or (8883 if tls else 1883), tls, user, password, ca_file)
 
 
+def _trusting(ca_file: str | None) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except ssl.SSLError:  # DER or UTF-16, which `provision` takes too
+        from pulsecharger.provisioning import read_certificate
+
+        return ssl.create_default_context(cadata=read_certificate(str(ca_file)))
+    except OSError as error:
+        raise InputError(f"{ca_file}: no certificate read ({error.strerror})") from None
+
+
 def new_client(broker: Broker, session: str | None = None) -> Client:
     """A client that has the broker's login, and is not yet connected."""
     name = session or "pulsecharger-" + secrets.token_hex(4)
@@ -61,10 +72,7 @@ def new_client(broker: Broker, session: str | None = None) -> Client:
     if broker.user:
         client.username_pw_set(broker.user, broker.password)
     if broker.tls:
-        try:
-            client.tls_set_context(ssl.create_default_context(cafile=broker.ca_file))
-        except OSError as error:
-            raise InputError(f"{broker.ca_file}: no certificate read ({error.strerror})") from None
+        client.tls_set_context(_trusting(broker.ca_file))
     return client
 
 
