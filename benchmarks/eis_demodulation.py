@@ -74,7 +74,9 @@ ROWS = {
 
 def main() -> None:
     pico = Pico()
-    pico.store({name: data for name, data in payload.firmware_files("armv6m").items() if name.startswith("eis/")})
+    pico.store(
+        {name: data for name, data in payload.firmware_files("armv6m").items() if name.startswith("eis/")}
+    )
     board = json.loads(pico.execute(SIGNAL + ON_BOARD))
 
     use_firmware()

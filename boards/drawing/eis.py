@@ -3,7 +3,6 @@
 from typing import Any
 
 import schemdraw.elements as elm
-
 from drawing.sheet import Point, Sheet, si
 
 _GENERATOR_V = 0.3  # the AD9837's peak, about its middle

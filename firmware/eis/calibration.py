@@ -53,7 +53,7 @@ def _load(section: "dict[str, Any]", warn: "Any") -> "dict[int, tuple[int, int]]
     except files.StoreError as error:
         warn("%s: calibrating again" % error)
         return {}
-    if not stored or stored.get("format") != _FORMAT or stored["front_end"] != section:
+    if not stored or stored.get("format") != _FORMAT or stored.get("front_end") != section:
         return {}
     points = stored["points"]
     return {points[k]: (points[k + 1], points[k + 2]) for k in range(0, len(points), 3)}

@@ -54,6 +54,10 @@ class Demodulator:
         if sums[17]:
             self.clipped = True
 
+    def mean_current(self) -> float:
+        """In ADC codes. Unlike `result`, this holds for a clipped capture too."""
+        return self._totals[3] / max(1, self.frames)
+
     def result(self) -> "tuple[complex, complex, float, float]":
         """The two phasors and the level under the current's sine, in ADC codes, and their ratio's doubt.
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _SMALL_SIGNAL_V = 0.01
+_METER_ERROR_V = 0.003  # a cell
 _LEAST_ROOM_V = 0.001
 _WAIT_FOR_ROOM_MS = 120_000
 
@@ -77,6 +78,6 @@ async def _room_v(app: "Any", front: FrontEnd) -> float:
             await asyncio.sleep(tick_s)
             sum_v += app.sample.voltage_v
         await front.wait_for_permission()
-        room_v = min(battery.max_v - sum_v / 4, sum_v / 4 - battery.min_v)
+        room_v = min(battery.max_v - sum_v / 4, sum_v / 4 - battery.min_v) - _METER_ERROR_V * battery.cells
         if room_v >= _LEAST_ROOM_V or app.t_ms - began_ms > _WAIT_FOR_ROOM_MS:
             return room_v

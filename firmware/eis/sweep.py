@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 _TRIES = 4
 _GOOD_ENOUGH = 0.0007  # relative standard error
 _FIRST_A = 0.001  # safe into several ohms
+_DC = "the impedance stage passes %.2f A of DC"
 
 
 class SweepError(ValueError):
@@ -78,12 +79,15 @@ class Sweep:
             demodulator = await front.capture(hz)
             if demodulator is None:
                 return "stalled"
+            mean_a = demodulator.mean_current() * front.code_a
+            if abs(mean_a) > 1.3 * amplitude_a + 0.1 * front.max_a:
+                raise SweepError(_DC % mean_a)
             if demodulator.clipped:
                 return "clipped"
             voltage, current, offset, doubt = demodulator.result()
             current *= front.code_a
             if abs(offset * front.code_a) > 0.1 * front.max_a:
-                raise SweepError("the impedance stage passes %.2f A of DC" % (offset * front.code_a))
+                raise SweepError(_DC % (offset * front.code_a))
             if not 0.5 * amplitude_a - 0.0003 < abs(current) < 1.3 * amplitude_a + 0.001 or not current:
                 raise SweepError(
                     "the impedance stage drives %.4f A, not %.4f A: check its fuse and leads"

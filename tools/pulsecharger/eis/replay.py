@@ -15,7 +15,7 @@ _CELL = "ncr18650pf"  # half full, it lends the cell its voltage and its current
 def cell_keys(curve: Curve) -> dict[str, Any]:
     """The battery and the spec's keys for a cell with this impedance. It has no baseline."""
     ratings = catalog.load_battery(_CELL)
-    names = "format name type cells capacity_ah max_charge_a max_discharge_a".split()
+    names = ["format", "name", "type", "cells", "capacity_ah", "max_charge_a", "max_discharge_a"]
     return {"battery": {name: ratings[name] for name in names}, "soc": 0.5, "impedance": curve.table()}
 
 
@@ -42,7 +42,13 @@ def sweep(
     if "end" not in events:
         raise InputError(refusals[0])
     end = events["end"]
-    record = {"format": 1, "result": end["result"], "reason": end["reason"], "valid": False, "warnings": warnings}
+    record = {
+        "format": 1,
+        "result": end["result"],
+        "reason": end["reason"],
+        "valid": False,
+        "warnings": warnings,
+    }
     if spectrum := events.get("spectrum"):
         measured_ohm = np.array(spectrum["z_real_ohm"]) + 1j * np.array(spectrum["z_imag_ohm"])
         ratio = measured_ohm / curve.at(np.array(spectrum["frequency_hz"]))

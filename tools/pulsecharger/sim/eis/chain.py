@@ -19,7 +19,6 @@ CURRENT = 1
 _CLOCK_ERROR = 1.00004
 _STAGE_GAIN = 0.97
 _STAGE_HZ = 60_000
-_STAGE_OFFSET_A = 0.0002
 _GENERATOR_OFFSET = 0.01  # of the amplitude
 _COUPLING_S = 100.0
 # For each channel: gain error, offset at the ADC, and the corners of the amplifier and the filter after it.
@@ -43,6 +42,7 @@ class Chain:
         self.impedance_ohm = impedance_ohm
         self.level = 0  # of 4096
         self.enabled = self.on_reference = False
+        self.offset_a = 0.0002  # the stage's own DC
         self.powered = True  # false if the stage has no supply, or no path for its current
         self.peak_response_v = self.peak_current_a = 0.0  # the largest sines that the battery has had
         self.highest_v = 0.0
@@ -114,7 +114,7 @@ class Chain:
         if not (self.enabled and self.powered):
             return
         amplitude_a = _STAGE_GAIN * section["full_scale_a"] * self.level / 4096
-        self._dc_a = _STAGE_OFFSET_A + _GENERATOR_OFFSET * amplitude_a
+        self._dc_a = self.offset_a + _GENERATOR_OFFSET * amplitude_a
         if generator.waveform == "midscale":
             return
         if generator.waveform != "sine" or not hz:

@@ -71,7 +71,9 @@ class AdcBlock:
                 slope_v = (wave(channel, at_s + count * stride_s)[2] - level_v) / count
             else:
                 phasor_v, omega, level_v, slope_v = 0j, 0.0, self._other_v(pin), 0.0
-            codes = self._front_end.converter.rp2040_codes(count, phasor_v, omega * stride_s, level_v, slope_v)
+            codes = self._front_end.converter.rp2040_codes(
+                count, phasor_v, omega * stride_s, level_v, slope_v
+            )
             dma.put(codes, slot, stride)
         self._made += total
         dma.advance(total)
@@ -91,8 +93,15 @@ class Dma:
     def pack_ctrl(self, **fields: int) -> "dict[str, int]":
         return fields
 
-    def config(self, read: int, write: int, count: int, ctrl: "dict[str, int]", trigger: bool = False) -> None:
-        if (read, ctrl.get("treq_sel"), ctrl.get("size"), ctrl.get("inc_read", 1)) != (_FIFO, _DREQ_ADC, 1, 0):
+    def config(
+        self, read: int, write: int, count: int, ctrl: "dict[str, int]", trigger: bool = False
+    ) -> None:
+        if (read, ctrl.get("treq_sel"), ctrl.get("size"), ctrl.get("inc_read", 1)) != (
+            _FIFO,
+            _DREQ_ADC,
+            1,
+            0,
+        ):
             raise ValueError("the simulated DMA moves only halfwords from the ADC")
         ring_size = ctrl.get("ring_size", 0) if ctrl.get("ring_sel") else 0
         self._wrap = (1 << (ring_size or 30)) - 1
