@@ -1,0 +1,10 @@
+"""A sample of the seeded stories. benchmarks/stories.py plays any number."""
+
+import pytest
+from abuse.scenario import play
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_no_limit_is_passed(seed):
+    story, findings, _ = play(seed)
+    assert not findings, story
