@@ -6,7 +6,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    ptr8 = ptr16 = ptr32 = Any
+    ptr8 = Any
+    ptr16 = Any
+    ptr32 = Any
 
 
 @micropython.viper

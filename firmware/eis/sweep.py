@@ -71,7 +71,7 @@ class Sweep:
     async def _average(self, hz: float, amplitude_a: float) -> "tuple[complex, float, float] | str":
         """Impedance, doubt and response from as many captures as it takes, or "clipped" or "stalled"."""
         front = self._front
-        began = time.ticks_ms()  # type: ignore[attr-defined]
+        began = time.ticks_ms()
         total = 0j
         variance = 0.0
         count = 0
@@ -97,6 +97,6 @@ class Sweep:
             variance += doubt * doubt
             count += 1
             doubt = sqrt(variance) / count
-            spent_ms = time.ticks_diff(time.ticks_ms(), began)  # type: ignore[attr-defined]
+            spent_ms = time.ticks_diff(time.ticks_ms(), began)
             if doubt < _GOOD_ENOUGH or count == 12 or spent_ms > front.patience_ms or not self._known_hz:
                 return total / count, doubt, abs(voltage) * front.code_v

@@ -29,8 +29,8 @@ class Capture:
     patience_ms = 2000
 
     def __init__(self, pins: "dict[str, int]", hw: "Any") -> None:
-        self._voltage = ADC(Pin(pins["eis_voltage"]), atten=ADC.ATTN_11DB)
-        self._current = ADC(Pin(pins["eis_current"]), atten=ADC.ATTN_11DB)
+        self._voltage: Any = ADC(Pin(pins["eis_voltage"]), atten=ADC.ATTN_11DB)
+        self._current: Any = ADC(Pin(pins["eis_current"]), atten=ADC.ATTN_11DB)
         self._ring = array("H", range(3 * _BURST))
 
     async def take(self, hz: float) -> "Demodulator | None":

@@ -46,7 +46,7 @@ class Capture:
         first = -addressof(self._memory) % 2048 // 2
         self._ring = memoryview(self._memory)[first : first + 1024]
         self._address = addressof(self._memory) + 2 * first
-        self._dma = rp2.DMA()
+        self._dma: Any = rp2.DMA()
         self._samples = self._ntc_u16 = 0
         self._hw = hw
         self._ntc_adc = hw.ntc.adc
@@ -115,7 +115,7 @@ class Capture:
         if not self._samples:
             return
         mem32[_CS] = 1
-        time.sleep_us(5)  # type: ignore[attr-defined]  # the last conversion ends
+        time.sleep_us(5)  # the last conversion ends
         self._dma.active(0)
         self._samples = 0
         for _ in range(8):

@@ -82,7 +82,8 @@ class _Problem:
 
     def _describe(self, shape: np.ndarray) -> Fit:
         sizes, model_ohm = self._sizes(shape)
-        parts, values = [], {}
+        parts = []
+        values: dict[str, float] = {}
         if sizes[0]:
             parts.append("La0")
             values |= {"La0_0": sizes[0] ** (1 / shape[0]), "La0_1": shape[0]}
