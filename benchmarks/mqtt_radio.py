@@ -10,6 +10,7 @@ from time import ticks_diff, ticks_ms
 STA_IF = 0
 mode = "up"  # or refusing, silent, half, restarting, flooding
 sessions = published = 0
+commands: list[bytes] = []  # each of 125 to 509 bytes
 _FLOOD = b"\x30\x83\x04\0\1c" + b'{"id": "stop", "x": [' + b"1.5," * 122 + b"1]}"
 _SESSION_MS = 12_000
 
@@ -73,4 +74,7 @@ class socket(io.IOBase):
 
     def read(self, count: int) -> "bytes | None":
         data, self._answers = self._answers, b""
+        if commands and not data:
+            size = len(commands[0]) + 3
+            return bytes((0x30, size & 127 | 128, size >> 7)) + b"\0\1c" + commands.pop(0)
         return data or (_FLOOD if mode == "flooding" else None)

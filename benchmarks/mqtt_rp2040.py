@@ -12,8 +12,17 @@ from pulsecharger.emulator.charger import Charger
 from pulsecharger.flash import payload
 from pulsecharger.paths import use_firmware
 
-PHASES = (("up", 15), ("refusing", 60), ("up", 45), ("silent", 40), ("half", 40), ("restarting", 60))
-PHASES += (("flooding", 10), ("up", 5))
+PHASES = (
+    ("up", 4),
+    ("restarting", 20),
+    ("flooding", 4),
+    ("half", 8),
+    ("silent", 8),
+    ("refusing", 5),
+    ("up", 20),
+)
+SETTINGS = {"broker": "127.0.0.1", "keepalive_s": 6, "remote_start": True}
+START = '{"cmd": "start", "battery": "lipo-500", "program": "cccv", "ticket": "%s"}' + " " * 60
 
 
 def charger(linked: bool) -> Charger:
@@ -25,16 +34,22 @@ def charger(linked: bool) -> Charger:
         radio = payload.compiled(Path(__file__).with_name("mqtt_radio.py"), "socket.py", "armv6m")
         files = {
             "board.json": payload.compact_json(launch.board_fields("pico") | {"radio": True}),
-            "data/settings.dat": encode({"mqtt": {"broker": "127.0.0.1"}}),
+            "data/settings.dat": encode({"mqtt": SETTINGS}),
             "socket.mpy": radio,
             "network.py": b"from socket import STA_IF, WLAN",
         }
         board.pico.store(files)
     board.boot(30)
-    board.type('battery("lipo-500")')
-    board.run(5)
-    board.type('run("cccv")')
-    board.run(3)
+    board.type("import gc")
+    if linked:
+        board.run(3)
+        board.type("import socket")
+        board.type(f"socket.commands.append(({START!r} % app.link.commands.ticket).encode())")
+    else:
+        board.type('battery("lipo-500")')
+        board.type('run("cccv")')
+    if not board.run(10, lambda: board.world.current_a > 0.45):
+        raise RuntimeError(board.type("status()"))
     return board
 
 
@@ -44,7 +59,6 @@ def measure(board: Charger, name: str, seconds: float) -> None:
     board.run(seconds)
     times = [time_s for time_s, level in edges if level]
     late_ms = sorted(1000 * (later - earlier) - 100 for earlier, later in zip(times, times[1:], strict=False))
-    board.type("import gc")
     heap_kb = int(board.type("gc.collect() or gc.mem_alloc()").split()[-1]) / 1000
     state = board.type("app.state(), app.link and app.link.state").splitlines()[-1]
     figures = f"{late_ms[len(late_ms) * 99 // 100]:8.1f} {late_ms[-1]:8.1f} {heap_kb:8.1f}"
@@ -54,9 +68,8 @@ def measure(board: Charger, name: str, seconds: float) -> None:
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
     print("broker         s  99% ms   max ms  heap KB")
-    measure(charger(False), "no MQTT", 15)
+    measure(charger(False), "no MQTT", 5)
     board = charger(True)
-    board.type("import socket")
     for mode, seconds in PHASES:
         board.type(f"socket.mode = {mode!r}")
         measure(board, mode, seconds)

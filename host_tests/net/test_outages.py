@@ -22,8 +22,9 @@ def assert_ends_as_without_network(board):
     reason, t_ms, charge_ah = without_network()
     assert t_ms > 70_000
     assert (end["result"], end["reason"]) == ("done", reason)
-    assert end["t_ms"] == pytest.approx(t_ms, abs=2000)
-    assert board.world.charge_ah == pytest.approx(charge_ah, rel=0.01)
+    # With no network at all, the meter's noise moves the end by over a second from seed to seed.
+    assert end["t_ms"] == pytest.approx(t_ms, abs=2500)
+    assert board.world.charge_ah == pytest.approx(charge_ah, abs=0.4 * 2.5 / 3600)
     assert board.longest_tick_ms() < 100 + 50
 
 
@@ -91,7 +92,7 @@ def test_a_broker_restarted_100_times(rig):
     [("lipo-500", "li-pulse", 0.68, 6000), ("nicd-6s-800", "nicd-pulse", 0.05, 12_000)],
 )
 def test_ten_minutes_without_wifi_leave_no_hole(rig, battery, program, soc, longest_ms):
-    board = rig(battery, soc=soc)
+    board = rig(battery, soc=soc, start_ms=2**30 - 300_000)  # the ticks wrap half way
     board.start(program)
     board.run_for(20)
     board.world.air.in_range = False

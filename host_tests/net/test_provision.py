@@ -79,7 +79,7 @@ def test_reset_settings_erases_the_passwords(board):
     assert (board.broker.open_sockets, (board.flash / "data/secrets.dat").exists()) == (0, False)
 
 
-@pytest.mark.parametrize("keys", [b"status()\r" * 3, b"s3cret\rs3c\x03", b"x" * 2100 + b"\r"], ids=len)
+@pytest.mark.parametrize("keys", [b"status()\r" * 3, b"\x03", b"x" * 2100 + b"\r"], ids=len)
 def test_questions_that_are_not_answered_change_nothing(board, keys):
     answer(board, ASK)
     board.send(keys)

@@ -28,6 +28,18 @@ def test_a_run_is_told_in_full_and_the_recorder_accepts_every_message(rig, relea
     assert sum(pulsing) / len(pulsing) == pytest.approx(0.5 * 0.6, rel=0.03)
 
 
+def test_spectra_and_cycle_records_arrive_as_they_were_made(rig):
+    board = rig()
+    board.run(
+        ["Cycle 1 times:", "  Charge at 1C for 5 s", "  Measure impedance", "  Discharge at 1C for 5 s"]
+    )
+    board.settle()
+    for kind in ("spectrum", "cycle"):
+        (record,) = [record for record in board.records() if record["kind"] == kind]
+        assert board.last(kind).items() <= record.items()
+    assert len(board.last("spectrum")["frequency_hz"]) > 20
+
+
 def test_sample_s_averages(rig):
     board = rig(mqtt={"sample_s": 5})
     board.run(["Pulse charge at 1C, 1500 ms on, 1000 ms off, for 60 s"])

@@ -122,6 +122,7 @@ class Backlog:
         else:
             mask, cost, record = _OTHER, 8, dict(record)
         changes = bytearray()
+        value: Any
         for place in places:
             if place == _MADE:
                 value = now_s

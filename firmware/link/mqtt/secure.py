@@ -31,12 +31,12 @@ class Tls:
         self._app = app
         self._settings = settings
         self._context = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
-        self._context.verify_mode = tls.CERT_REQUIRED
+        self._context.verify_mode = tls.CERT_REQUIRED  # type: ignore[attr-defined]  # the stubs lack it
         try:
             self._context.load_verify_locations(a2b_base64(ca_base64))
         except (ValueError, OSError):
             raise ValueError("the CA certificate is missing or unreadable; provision again")
-        self._paused_ms: int | None = None
+        self._paused_ms: Any = None
         self._stream: Any = None
         self._poll: Any = None  # only during the handshake
 

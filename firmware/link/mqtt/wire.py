@@ -84,7 +84,8 @@ class Wire:
         inbox = self._inbox
         size = self._size()
         if not size or len(inbox) < size <= MAX_PACKET:
-            data = self._stream.read(min(self._skip, 2048) or MAX_PACKET)
+            # A read allocates all that it asks for, even when nothing has arrived.
+            data = self._stream.read(min(self._skip, 2048) or max(size - len(inbox), 128))
             if data is None:
                 return None
             if not data:
