@@ -260,7 +260,7 @@ class PeakWatch:
 
     def _stop(self, reason: str) -> str:
         self.backstop = True
-        return "backstop: " + reason
+        return reason
 
     def _judge_heat(self, sample: "Sample") -> "str | None":
         """dT/dt and the backstops, twice a minute."""
@@ -330,4 +330,4 @@ class DropWatch:
         rest_v = self._rest_v if self._rest_age_ms < _MINUTE_MS else sample.off_v if command.on_ms else 0.0
         self.backstop = not (command.limited and rest_v >= self._full_v)
         reason = "current fell from %.2f to %.2f A" % (self._usual_a, current_a)
-        return "backstop: %s with no sign of a full pack" % reason if self.backstop else reason
+        return reason + " with no sign of a full pack" if self.backstop else reason

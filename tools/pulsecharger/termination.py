@@ -62,5 +62,6 @@ def replay(log: Log, chemistry: str, cells: int, capacity_ah: float | None = Non
         if discharge_s > 60:
             watch, charge_ah = PeakWatch(battery), 0.0
         if reason := watch.update(sample, command, True):
+            reason = "backstop: " * watch.backstop + reason
             return Ending(float(time_s), reason, not watch.backstop, round(charge_ah, 6))
     return Ending(None, "the log ends before any sign of a full pack", False, round(charge_ah, 6))
