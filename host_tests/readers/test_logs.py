@@ -225,3 +225,12 @@ def test_sizes_past_the_limit_are_refused(read, monkeypatch):
     for content in (table(), gzip.compress(table().encode())):
         with pytest.raises(InputError, match="limit of 1 kB"):
             read(content)
+
+
+def test_another_code_page_is_pointed_out_and_can_be_named(read, caplog):
+    content = table("时间(s),电流(A),电压(V),温度(C)").encode("gbk")
+    with pytest.raises(InputError, match="no column"):
+        read(content)
+    assert "not UTF-8" in caplog.text
+    assert_clean(read(content, encoding="gbk"))
+    assert_clean(read(b"Cell \xe9\n" + GERMAN.encode()))

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import logging
 import re
 import zlib
 from pathlib import Path
@@ -24,6 +25,7 @@ _NOT_TEXT = {
     b"MATLAB 5": "a MATLAB file",
     b"SQLite format": "a database",
 }
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 
 
@@ -34,7 +36,7 @@ def read_text(path: str | Path, max_bytes: int, encoding: str | None = None) -> 
         if data.startswith(magic):
             raise InputError(f"{path}: this is {kind}; save it as plain text or CSV")
     try:
-        text = data.decode(encoding) if encoding else _decode(data)
+        text = data.decode(encoding) if encoding else _decode(data, path)
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}") from None
     except UnicodeError as error:
@@ -70,7 +72,7 @@ def _size(count: int) -> str:
     return f"{count / 1e6:g} MB" if count >= 1e6 else f"{count / 1e3:g} kB"
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: str | Path) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -78,9 +80,15 @@ def _decode(data: bytes) -> str:
     even, odd = data[0:1024:2].count(0), data[1:1024:2].count(0)
     if max(even, odd) > len(data[:1024]) / 4 and min(even, odd) < max(even, odd) / 8:
         return data.decode("utf-16-be" if even > odd else "utf-16-le")
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        text = data.decode(errors="replace")
+    damaged = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * damaged:
+        return text  # UTF-8 with a stray byte
+    if _NOT_WESTERN.search(data):
+        logging.getLogger(__name__).warning(
+            "note: %s is not UTF-8, so its words may be garbled; its numbers are not affected", path
+        )
+    return data.decode("cp1252", "replace")
