@@ -98,9 +98,13 @@ class Simulation:
     def type(self, line: str, limit_s: float = 30) -> str:
         """Enter a line at the prompt, and give what was printed before the next prompt."""
         first = len(self.lines)
+
+        def echoes() -> list[int]:
+            return [at for at in range(first, len(self.lines)) if self.lines[at].startswith(">>> ")]
+
         self.send(line.encode() + b"\r")
-        self.run_until(lambda: len(self.lines) > first and self.board.port.at_prompt(), limit_s)
-        return "\n".join(self.lines[first + 1 :])
+        self.run_until(lambda: self.board.port.at_prompt() and echoes(), limit_s)
+        return "\n".join(self.lines[min(echoes(), default=first) + 1 :])
 
     def start(self, program: str | list[str], **settings: Any) -> None:
         """Start a program as the prompt would. A refusal is a ValueError."""
