@@ -112,7 +112,7 @@ def test_simulated_methods_give_one_self_contained_report(compare, quick, tmp_pa
     (tmp_path / "quick.json").write_text(json.dumps(quick[0]))
     (tmp_path / "my way.txt").write_text("Set current = 1C\nCharge at {current} until 4.1 V\n")
     common = [word for key in ("current", "discharge_current") for word in ("--set", f"{key}=9C")]
-    common += ["--set", "settle=20 s", "--set", "precharge_soc=0", "--set", "tail=1C"]
+    common += ["--set", "settle=20 s", "--set", "precharge_soc=0", "--set", "tail=C/10"]
     result = compare(
         "--gaps", "300", "--method", "my way.txt", "--battery", "quick.json", "--cycles", 2, *common
     )
@@ -126,6 +126,18 @@ def test_simulated_methods_give_one_self_contained_report(compare, quick, tmp_pa
     page = (tmp_path / "compare.html").read_text(encoding="utf-8")
     assert "ageing is an illustration" in page and page.count("<img") == 6 + 1 + 2
     assert all(target.startswith("data:") for target in re.findall(r'(?:src|href)="([^"]*)', page))
+
+
+def test_the_papers_table_stands_beside_ours_and_only_pulses_pass_the_rating(cli, quick, tmp_path):
+    (tmp_path / "quick.json").write_text(json.dumps(quick[0]))
+    words = ["--paper", "--battery", "quick.json", "--cycles", 1, "--eis-every", 0, "--pulse-ceiling", 4.5]
+    for setting in "current=9C", "discharge_current=9C", "settle=20 s", "tail=C/10", "allow_overvoltage=true":
+        words += ["--set", setting]
+    status, out, _ = cli("compare", *words, "--set", "on_ms=300")
+    rows = [re.split(r"  +", line) for line in out.split("\n\n")[1].splitlines()[1:]]
+    assert status == 0 and [row[2] for row in rows] == ["106", "60.5", "62", "64", "74"]
+    assert [float(row[7]) > 4.21 for row in rows] == [False, False, True, True, True]
+    assert out.count("can start a fire") == 3
 
 
 @pytest.mark.parametrize(

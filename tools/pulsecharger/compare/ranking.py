@@ -98,6 +98,9 @@ def _notes(trials: list[Trial], rows: list[Record]) -> list[str]:
         if trial.result in ("fault", "stopped"):
             ending = "ended on a fault, and is not ranked" if trial.result == "fault" else "was stopped"
             own.append(f"{ending}: {trial.reason}")
+        if trial.warnings:
+            more = f" (and {len(trial.warnings) - 1} more warnings)" * (len(trial.warnings) > 1)
+            own.append(f"warned: {trial.warnings[0]}{more}")
         if trial.settings.get("allow_overvoltage"):
             own.append("was allowed to pulse above the cell's rated voltage, which can start a fire")
         if missing := max(trial.cycles, default=0) - len(trial.cycles):

@@ -4,6 +4,7 @@ import base64
 import io
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import matplotlib
@@ -29,7 +30,7 @@ _BY_CYCLE = (
 )
 
 
-def _style(place: int) -> dict[str, str]:
+def _style(place: int) -> dict[str, Any]:
     return {"color": _COLOURS[place % len(_COLOURS)], "marker": list(_MARKERS)[place % len(_MARKERS)]}
 
 
@@ -63,7 +64,7 @@ def _charts(trials: list[Trial]) -> Iterator[tuple[str, str]]:
         yield title, _picture(axes)
 
 
-def _nyquist(curves: list[tuple[list[complex], dict[str, str]]]) -> str:
+def _nyquist(curves: list[tuple[list[complex], dict[str, Any]]]) -> str:
     axes = _axes("Re Z, mΩ", "−Im Z, mΩ")
     axes.set_aspect("equal", adjustable="datalim")
     for points, style in curves:

@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ class Method:
     label: str
     program: str
     settings: dict[str, str] = field(default_factory=dict)
+    in_paper: bool = False
 
 
 def assignments(words: list[str]) -> dict[str, str]:
@@ -58,12 +59,13 @@ def pulses(gaps_ms: list[int], **settings: str) -> list[Method]:
 def paper_methods() -> list[Method]:
     """Song's five. That table's times leave no room for the precharge."""
     baselines = [Method("CC/CV", "cccv", {"tail": "0.01C"}), Method("CC", "cc")]
-    return baselines + pulses([20, 100, 200], precharge_soc="0")
+    return [replace(each, in_paper=True) for each in baselines + pulses([20, 100, 200], precharge_soc="0")]
 
 
 @dataclass
 class _Plan:
     label: str
+    in_paper: bool
     settings: dict[str, str]
     files: dict[str, bytes]
 
@@ -98,7 +100,9 @@ def _plan(chosen: Method, common: dict[str, str], battery: Record, board: Record
         raise InputError(f"{chosen.label}: {error}") from None
     if not any(step.shape == "pulse" for step in program.root.walk()):
         settings.pop("allow_overvoltage", None)  # only pulses may pass the rating
-    return _Plan(chosen.label, settings, {"data/programs/method.txt": text.encode()} if own else {})
+    return _Plan(
+        chosen.label, chosen.in_paper, settings, {"data/programs/method.txt": text.encode()} if own else {}
+    )
 
 
 def simulate(
@@ -112,7 +116,7 @@ def simulate(
         start = f"run({_PROGRAM!r}, **{plan.settings!a})"
         lines = [f"battery({cell_name!a})", "stream(samples=False)", start, "wait()"]
         board = launch.specify(folder, battery, files=files, lines=lines, until_prompt=True, **spec)
-        trial = Trial("the simulator", plan.label, simulated=True)
+        trial = Trial("the simulator", plan.label, simulated=True, in_paper=plan.label * plan.in_paper)
         with launch.start(board) as process:
             processes.append(process)
             for line in map(launch.shown, process.stdout or ()):

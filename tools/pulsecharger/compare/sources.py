@@ -97,10 +97,9 @@ def _recorded(path: Path, wanted: list[int]) -> list[Trial]:
                 f"{path.name}:{runs[0]['id']}", [runs[0] | {"kind": "start"}, runs[-1] | {"kind": "end"}]
             )
             for run in runs:
-                for record in chain(
-                    database.events(run["id"], "cycle"), database.events(run["id"], "spectrum")
-                ):
-                    trial.add(record)
+                for kind in "cycle", "spectrum", "warning":
+                    for record in database.events(run["id"], kind):
+                        trial.add(record)
             found.append((trial, runs))
         if not wanted and any(trial.cycles for trial, _ in found):
             return [trial for trial, _ in found if trial.cycles]

@@ -42,8 +42,8 @@ def beside_paper(comparison: Comparison) -> Table:
     columns = _COLUMNS[2:6]
     table = []
     for method, published in PAPER.items():
-        for row in comparison.rows:
-            if row["simulated"] and row["method"] == method:
+        for trial, row in zip(comparison.trials, comparison.rows, strict=True):
+            if trial.in_paper == method:
                 pairs = [
                     (_cell(row[c[1]], *c[2:]), f"{p:g}") for c, p in zip(columns, published, strict=True)
                 ]

@@ -29,10 +29,12 @@ class Trial:
     program: str = ""
     settings: Record = field(default_factory=dict)
     simulated: bool = False
+    in_paper: str = ""  # the column of Song's table that this run repeats
     result: str = ""
     reason: str = ""
     cycles: dict[int, Record] = field(default_factory=dict)
     spectra: dict[int, list[complex]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)  # the board's own
     notes: list[str] = field(default_factory=list)
 
     def add(self, record: Record) -> None:
@@ -44,6 +46,8 @@ class Trial:
             self.result = self.reason = ""
         elif kind == "end":
             self.result, self.reason = str(record.get("result") or ""), str(record.get("reason") or "")
+        elif kind == "warning":
+            self.warnings.append(str(record.get("message")))
         elif kind == "cycle" and cycle > 0:
             figures = {name: number(record.get(name)) for name in CYCLE_NUMBERS}
             self.cycles.setdefault(cycle, {"cycle": cycle, **figures, "resumed": bool(record.get("resumed"))})
