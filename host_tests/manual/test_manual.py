@@ -1,0 +1,83 @@
+"""The manual's examples work, and its links lead somewhere."""
+
+import json
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+from bms.battery import Battery
+from pulsecharger import catalog, cli
+from pulsecharger.plan import plan
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("boards/**/*.md"))]
+
+
+def text(page):
+    return page.read_text(encoding="utf-8")
+
+
+def blocks(language):
+    found = [
+        block for page in PAGES for block in re.findall(rf"```{language}\n(.*?)```", text(page), re.DOTALL)
+    ]
+    assert found
+    return found
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text(page)):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text(path), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
+
+
+def test_commands_parse():
+    lines = [line for block in blocks("sh") for line in block.replace("\\\n", "").splitlines()]
+    commands = [
+        shlex.split(line.split(" > ")[0], comments=True)[1:]
+        for line in lines
+        if line.startswith("pulsecharger ")
+    ]
+    assert len(commands) > 15
+    for words in commands:
+        assert cli._parser(words).parse_args(words).handler
+
+
+def test_programs_are_accepted(tmp_path):
+    for block in blocks("program"):
+        (tmp_path / "example.txt").write_text(block)
+        assert plan("lipo-500", tmp_path / "example.txt", {}).sign
+
+
+def test_the_battery_file_is_accepted():
+    assert Battery(json.loads(blocks("battery")[0])).capacity_ah == 2.5
+
+
+def test_the_prompt_answers_as_shown(charger):
+    sim = charger(soc=0.5, choose=False)
+    (session,) = re.findall(r"```pycon\n(.*?)```", text(ROOT / "docs" / "prompt.md"), re.DOTALL)
+    for line, reply in re.findall(r">>> (.*)\n(.*)\n", session):
+        assert sim.type(line).splitlines()[0] == reply
+
+
+def test_the_python_example_runs(capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", text(ROOT / "docs" / "simulator.md"), re.DOTALL)
+    exec(code, {})
+    assert "ntc-open" in capsys.readouterr().out
+
+
+def test_the_methods_page_is_current():
+    drawing = runpy.run_path(str(ROOT / "docs" / "draw_methods.py"))
+    assert {name for family in drawing["METHODS"].values() for name in family} == set(
+        catalog.built_in("program")
+    )
+    assert drawing["page"]() == text(ROOT / "docs" / "methods.md"), "run docs/draw_methods.py"
