@@ -218,10 +218,8 @@ class Control:
             else:
                 self.fault = Fault("short", "a short circuit at the terminals (%.3f V)", voltage_v)
         elif self.fault.code == "alert" and self.battery and self.run.state == "checking":
-            try:
-                check_rest(
-                    self.battery, voltage_v
-                )  # too high a battery trips the meter before the pre-check looks
+            try:  # too high a battery trips the meter before the pre-check looks
+                check_rest(self.battery, voltage_v)
             except Fault as fault:
                 self.fault = fault
         self.announce("fault", code=self.fault.code, message=self.fault.message)
