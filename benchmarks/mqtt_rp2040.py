@@ -7,7 +7,6 @@ a real network stack takes is not in them. Needs PULSECHARGER_PICO_IMAGE.
 import argparse
 from pathlib import Path
 
-from pulsecharger import launch
 from pulsecharger.emulator.charger import Charger
 from pulsecharger.flash import payload
 from pulsecharger.paths import use_firmware
@@ -25,20 +24,25 @@ SETTINGS = {"broker": "127.0.0.1", "keepalive_s": 6, "remote_start": True}
 START = '{"cmd": "start", "battery": "lipo-500", "program": "cccv", "ticket": "%s"}' + " " * 60
 
 
-def charger(linked: bool) -> Charger:
+def give_radio(board: Charger) -> None:
+    """Provision a board that has not booted yet, and put the stand-in for the radio on it."""
     use_firmware()
     from store.files import encode
 
+    radio = payload.compiled(Path(__file__).with_name("mqtt_radio.py"), "socket.py", "armv6m")
+    files = {
+        "board.json": payload.compact_json(board.world.board | {"radio": True}),
+        "data/settings.dat": encode({"mqtt": SETTINGS}),
+        "socket.mpy": radio,
+        "network.py": b"from socket import STA_IF, WLAN",
+    }
+    board.pico.store(files)
+
+
+def charger(linked: bool) -> Charger:
     board = Charger("lipo-500", soc=0.3)
     if linked:
-        radio = payload.compiled(Path(__file__).with_name("mqtt_radio.py"), "socket.py", "armv6m")
-        files = {
-            "board.json": payload.compact_json(launch.board_fields("pico") | {"radio": True}),
-            "data/settings.dat": encode({"mqtt": SETTINGS}),
-            "socket.mpy": radio,
-            "network.py": b"from socket import STA_IF, WLAN",
-        }
-        board.pico.store(files)
+        give_radio(board)
     board.boot(30)
     board.type("import gc")
     if linked:
