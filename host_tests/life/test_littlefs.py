@@ -60,3 +60,18 @@ def test_power_cuts_lose_and_double_nothing():
     assert done.returncode == 0, done.stdout + done.stderr
     counts = json.loads(done.stdout)
     assert counts["cuts"] == 25 and counts["in_write"] + counts["in_erase"] >= 8 and counts["cycles"] >= 3
+
+
+def test_the_heap_stays_flat_from_cycle_to_cycle(tmp_path):
+    lines = [
+        "battery('lipo-500')",
+        "import gc",
+        "app.listen(lambda kind, _: kind == 'cycle' and (gc.collect(), print('heap', gc.mem_alloc())))",
+        "run(['Cycle 60 times:', ' Charge at 1C for 30 s', ' Discharge at 1C for 30 s'], resume=True)",
+        "wait()",
+    ]
+    said = []
+    spec = launch.specify(tmp_path, "lipo-500", tick_ms=2000, soc=0.5, attach=["pulsecharger.sim.littlefs"])
+    launch.run(spec, "micropython", lines, said.append)
+    heap = [int(line.split()[1]) for line in said if line.startswith("heap")]
+    assert len(heap) == 60 and min(heap[-10:]) - min(heap[10:20]) < 640  # one 32-byte block a cycle is 1280
