@@ -69,6 +69,8 @@ def shark(args, program, mains):
             first = worst([mean_a(rows[: np.argmax(np.append(rows[:, 2], 99) > 0.998 * end_v)])], first_a)
         # The last step is cut short by the method's time.
         charges = [rows for text, rows in found[:-1] if text.startswith("Shark charge")]
+        # And if mode 1 has left the battery at the end voltage, the first charge ends as it begins.
+        charges = charges[1:] if charges[0][0, 2] > 0.998 * end_v else charges
         discharges = [rows for text, rows in found[:-1] if text.startswith("Shark discharge")]
         columns = [
             f"{program} | {hz:g} Hz, {level:.0%} | {end['result']} | {len(discharges)} | {first}",

@@ -63,9 +63,10 @@ class Battery:
         return 1.0
 
     def shift_v(self, temp_c: float) -> float:
-        """What a compensated voltage gains at `temp_c`."""
+        """What a compensated voltage gains at `temp_c`. That stops where the charge meets the ceiling."""
         low_c, high_c = self.reference_temp_c
-        return self.compensation_v_per_c * (temp_c - min(max(temp_c, low_c), high_c))
+        shift_v = self.compensation_v_per_c * (temp_c - min(max(temp_c, low_c), high_c))
+        return min(shift_v, self.max_v - self.charge_v)
 
     def ceiling_v(self, current_a: float) -> float:
         """The highest voltage that a charge at `current_a` may ask for, the over-voltage opt-in aside."""

@@ -91,7 +91,9 @@ class Drive:
         self._room_a = room_a
         move_a = _GAIN * (min(room_a, target_a) - flowing_a)
         if self._lag_ms:
-            move_a *= self._since_ms / (self._since_ms + self._lag_ms + self._lag_ms)
+            # Past the limit, haste matters more than calm: a nearly full lead-acid battery climbs fast.
+            wait_ms = self._lag_ms // 2 if headroom_v < 0 else 2 * self._lag_ms
+            move_a *= self._since_ms / (self._since_ms + wait_ms)
         self._since_ms = 0
         self._level_a = max(0.0, min(self._level_a + move_a, target_a * TRIM + self._slack_a))
         command.current_a = self._level_a if sign > 0 else -self._level_a

@@ -16,8 +16,10 @@ if TYPE_CHECKING:
 
 _HALF_50_US, _HALF_60_US = 10_000, 8333
 _POLL_MS = 50  # enough crossings to judge
+_FRESH_MS = 190  # until then, a reading is partly from before the first gate
 _CLEAR_US = 520  # a gate must be over before the next crossing may come
 _MOST_UNLOCKED = 5  # polls; each is forgiven after a hundred good ones
+_CREST_MARGIN = 1.1
 _MEMORY = 0.99  # of the resistance, from one reading to the next
 
 
@@ -33,7 +35,7 @@ class Stage:
         firing = __import__(module, None, None, ("Firing",)).Firing
         self._firing = firing(hw.pins["zero_cross"], hw.pins["scr_gate"])
         self._pwm: Any = None
-        self._sign = self._step = self._poll_ms = 0
+        self._sign = self._step = self._poll_ms = self._fired_ms = 0
         self._nominal_us = _HALF_50_US
         self._period_us = 0  # zero until the crossings are trusted
         self._found = False
@@ -116,12 +118,12 @@ class Stage:
         sample.current_a = sample.mean_a = sample.on_a = meter.current_a
         if self._sign <= 0:
             return
-        was_firing = self._period_us
+        self._fired_ms = min(self._fired_ms + sample.dt_ms, _FRESH_MS) if self._period_us else 0
         self._poll_ms += sample.dt_ms
         if self._poll_ms >= _POLL_MS:
             self._poll_ms = 0
             self._poll()
-        if was_firing and self._period_us:
+        if self._fired_ms == _FRESH_MS and self._period_us:
             self._rectifier.learn(meter.current_a, sample.dt_ms)
             self._mind_crests(sample, step_v, step_a)
         else:
@@ -150,6 +152,6 @@ class Stage:
         """
         self._volt_amps = self._volt_amps * _MEMORY + step_v * step_a
         self._amps_squared = self._amps_squared * _MEMORY + step_a * step_a
-        ohm = max(0.0, self._volt_amps) / (self._amps_squared + 0.01)
+        ohm = _CREST_MARGIN * max(0.0, self._volt_amps) / (self._amps_squared + 0.01)
         # Crests that reach the ceiling then count as a mean that has reached its limit.
         sample.voltage_v += max(0.0, (self._rectifier.crest_a - sample.mean_a) * ohm - self._room_v)

@@ -26,7 +26,7 @@ ASSUMED = {
     "health": 1.0,  # true capacity over rated
     "leak_c": 0.0,  # a soft short
     "gassing_slope_v": 0.1,
-    "farad_per_ah": 100.0,
+    "farad_per_ah": 10.0,  # that log falls from 14.4 V to float within minutes
     "diffusion_k": 2300.0,  # activation energies over the gas constant
     "reaction_k": 4000.0,
     "gassing_k": 4000.0,
