@@ -1,6 +1,6 @@
 """State of charge: charge counted in integers, and corrected by the voltage when the voltage knows better."""
 
-from math import log
+from math import log, sqrt
 
 from bms.counter import Counter
 from bms.health import Health
@@ -18,8 +18,9 @@ _REST_C = 0.005
 _NOISE_C = 0.001
 _YOUNG_MS = 900_000  # for this long after a start the SOC may jump; later it only glides
 _GLIDE_PER_MS = 5e-7
-_FULL_SOC = 0.98  # by the rested voltage
-_REBOUND_MS = 240_000  # by now an emptied lithium cell's voltage shows how much it has left
+FULL_SOC = 0.99  # by the rested voltage
+_OWN_START_SOC = 0.03  # a count from the gauge's own start yields to a filter that differs by this
+_REBOUND_MS = 210_000  # from now on, an emptied lithium cell's voltage shows how much it has left
 # ms for the voltage to settle; how far a settled cell may be from its OCV; the fastest fair capacity test
 _TRAITS = {
     "lithium": (1_800_000, 0.015, 1.1),
@@ -49,9 +50,9 @@ class Gauge:
                 from bms import soc_filter
 
                 self._filter = soc_filter.SocFilter(battery, model)
-        self._begun = self._topped = self._emptied = self._settled = False
+        self._begun = self._topped = self._settled = False
         self._known = self._believed = self._given = soc is not None
-        self._ms = self._rest_ms = self._age_ms = 0
+        self._ms = self._rest_ms = self._age_ms = self._rebound_ms = 0
         self._sum_a = self._sum_v = self._usual_a = self._voltage_v = 0.0
         self._temp_c = 25.0
         self._set(soc or 0.0, 0.01 if self._known else 0.3)
@@ -77,7 +78,7 @@ class Gauge:
         rested = self.battery.rested_soc(voltage_v)
         self._note_level(rested)
         # A count of 100 % that no charge's end has proved must yield, or a top-up could never start.
-        hollow = self.soc > 0.999 and rested < _FULL_SOC and not self._topped
+        hollow = self.soc > 0.999 and rested < FULL_SOC and not self._topped
         if not self._known or hollow or not low <= self.soc <= high:
             self._known = self._believed = self._given = False
             self._begin(0.0, voltage_v, True)
@@ -101,8 +102,10 @@ class Gauge:
         left = self._stranded(load_a)
         if self._health.empty(fair):
             self._learn(left)
-            self._emptied = self.battery.chemistry == "lithium"
-        if not self._filter and (fair or self.soc < left):
+            self._rebound_ms = _REBOUND_MS if self.battery.chemistry == "lithium" else 0
+        elif self._filter:
+            self._believed = False
+        elif fair or self.soc < left:
             self._pin(left, 0.015 if fair else 0.1)
 
     def note_resistance(self, rs_ohm: float, new_rs_ohm: "float | None" = None) -> None:
@@ -187,11 +190,12 @@ class Gauge:
         if soc > 1 and not (self._filter and self._shift):
             self._rebase(1.0)  # a full battery stores no more
         self.soc = min(max(soc, 0.0), 1.0)
-        self._topped = self._topped and soc > _FULL_SOC
+        self._topped = self._topped and soc > FULL_SOC
         if abs(rate_c) < _REST_C:
             self._rest(voltage_v, dt_ms)
         else:
-            self._emptied = self._emptied and rate_c < 0 and not self._rest_ms
+            if rate_c > 0 or self._rest_ms:
+                self._rebound_ms = 0
             self._rest_ms = 0
             if self._settled and self.sigma < 0.03:
                 # The model errs more under load than a count from a rested start does.
@@ -201,8 +205,8 @@ class Gauge:
 
     def _rest(self, voltage_v: float, dt_ms: int) -> None:
         self._rest_ms += dt_ms
-        if self._emptied and self._rest_ms >= _REBOUND_MS:
-            self._emptied = False
+        if 0 < self._rebound_ms <= self._rest_ms:
+            self._rebound_ms *= 2
             self._learn(min(self.battery.rested_soc(voltage_v), 0.2))
         if self._rest_ms >= self._settle_ms:
             self._rest_ms = 0
@@ -213,13 +217,12 @@ class Gauge:
 
     def _note_level(self, rested_soc: float) -> None:
         """Lithium that rests this high starts a cycle as well as a charge's end does."""
-        if rested_soc >= _FULL_SOC and self.battery.chemistry == "lithium" and not self._topped:
+        if rested_soc >= FULL_SOC and self.battery.chemistry == "lithium" and not self._topped:
             self._health.full(rested_soc)
 
     def _learn(self, left: float) -> None:
-        """Revise the capacity. What has been counted so far keeps its worth."""
         self._health.learn(left)
-        self._base, self._counter = self._count, Counter()
+        self._pin(left, 0.015)
 
     def _follow(self, judge: "SocFilter", current_a: float, voltage_v: float, dt_ms: int) -> None:
         """Let the filter move the SOC away from the count, unless it finds no fault with a given start."""
@@ -229,7 +232,7 @@ class Gauge:
             self._age_ms += dt_ms
         wanted = judge.error
         if self._believed:
-            if not judge.contradicts(self._count):
+            if not judge.contradicts(self._count) and (self._given or abs(wanted) < _OWN_START_SOC):
                 wanted = 0.0
             elif not young:
                 self._believed = False
@@ -238,7 +241,7 @@ class Gauge:
         else:
             most = _GLIDE_PER_MS * dt_ms
             self._shift += min(max(wanted - self._shift, -most), most)
-        self.sigma = max(judge.sigma, abs(judge.error - self._shift))
+        self.sigma = sqrt(judge.sigma**2 + (judge.error - self._shift) ** 2)
 
     def _pin(self, soc: float, sigma: float) -> None:
         self._set(soc, sigma)

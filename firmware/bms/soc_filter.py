@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # Standard deviations. Voltages are a cell's.
 _OFFSET_C = 0.005  # of the current sensor's offset
-_GAIN = 0.025  # of the count, over one whole charge
+_GAIN = 0.035  # of the count, over one whole charge
 _SCALE = 0.2  # of the resistances
 _OCV_V = 0.006  # of the OCV curve at 25 C
 _COLD_V = 0.005  # added for each 30 C or so below that

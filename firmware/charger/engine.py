@@ -3,6 +3,7 @@
 from bms.chemistry import NICKEL
 from bms.counter import Counter
 from bms.faults import Fault
+from bms.gauge import FULL_SOC
 from bms.sample import EDGE, ON
 from charger.steps import WATCHES
 
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from charger.drive import Drive
     from charger.steps import Program, Step
 
-FULL_SOC = 0.99  # by the rested voltage
 _RESTED_MS = 60_000
 _TAIL_MS = 3000  # a tail current must last this long, at the voltage limit
 _REACHED = 0.0003  # the regulator closes in on its limit without quite touching it

@@ -22,7 +22,7 @@ def guess_type(runs: list[Run], cells: int) -> str:
     if not 3.3 <= top_v <= 4.45:
         raise InputError(
             f"the logs reach {top_v * cells:.4g} V, which is not {cells} lithium cell{'s' * (cells > 1)} at full"
-            " charge: for a series pack, give its battery file with --ratings"
+            " charge: one log must go from full to empty, and a series pack needs --ratings"
         )
     return "lfp" if top_v < _LFP_TOP_V else "li-ion"
 

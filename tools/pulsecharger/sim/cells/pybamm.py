@@ -141,6 +141,6 @@ class Cell:
             self._facts["model_stopped"] = str(error)
             return
         if solution.termination == "final time":
-            self._state = solution.last_state.y[:, -1]
+            self._state = solution.last_state.all_ys[-1][:, -1]
         else:
             self._facts["model_stopped"] = solution.termination
