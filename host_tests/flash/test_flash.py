@@ -15,7 +15,7 @@ from types import SimpleNamespace
 import pytest
 
 from pulsecharger import catalog
-from pulsecharger.flash import install, payload, remote
+from pulsecharger.flash import payload, remote
 from pulsecharger.paths import FIRMWARE
 
 MICROPYTHON = shutil.which("micropython", path=Path(sys.executable).parent)
@@ -224,13 +224,18 @@ def test_a_board_that_misses_the_first_ctrl_c_is_asked_again(bench):
     assert bench.flash(deaf_bytes=3).status == 0
 
 
-def test_a_port_without_micropython_is_named(bench, monkeypatch):
-    monkeypatch.setattr(install, "STOP_PATIENCE_S", 0)
-    assert "no MicroPython prompt" in bench.flash(deaf_bytes=1000).error
+def test_a_port_without_micropython_is_named(bench):
+    assert "no MicroPython prompt" in bench.flash("--timeout", "0.5", deaf_bytes=1000).error
 
 
 def test_firmware_that_does_not_start_is_a_failure(bench, monkeypatch):
-    monkeypatch.setattr(install, "BOOT_PATIENCE_S", 0.1)
+    greeting = remote.Remote.greeting
+
+    def impatient(self, *words):
+        self.timeout_s = 0.5
+        return greeting(self, *words)
+
+    monkeypatch.setattr(remote.Remote, "greeting", impatient)
     result = bench.flash(broken=True)
     assert result.status == 1
     assert "MemoryError" in result.error

@@ -1,4 +1,4 @@
-"""The two modules of micropython-lib that the firmware imports, for the simulator and for flashing offline.
+"""The two modules of micropython-lib that go on a board, for the simulator and for flashing offline.
 
 They are a dependency, so they are fetched and cached rather than shipped. pip cannot install them: their
 archives on PyPI have no setup.py.

@@ -7,6 +7,8 @@ import os
 import sys
 from pathlib import Path
 
+from pulsecharger.errors import InputError
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", help="serial port (default: the only board that is plugged in)")
@@ -32,6 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="offline: a checkout of micropython-lib, or a folder with umqtt/simple.py and logging.py",
     )
     source.add_argument("--index", metavar="URL", help="package index for `mpremote mip`")
+    parser.add_argument(
+        "--timeout", type=float, default=30, metavar="S", help="how long to wait for an answer (default: 30)"
+    )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
@@ -42,12 +47,15 @@ def run(args: argparse.Namespace) -> int:
     def say(text: str) -> None:
         print(text, file=sys.stderr if args.json else sys.stdout, flush=True)
 
+    if not 0 < args.timeout <= 86_400:
+        raise InputError("--timeout must be over 0 s, and a day at most")
     offline = args.lib or (not args.index and os.environ.get(mplib.OVERRIDE))
     request = install.Request(
         board=args.board,
         stage=args.stage,
         library=mplib.folder(offline) if offline else None,
         index=args.index,
+        timeout_s=args.timeout,
         user_files=payload.user_files(args.battery, args.program),
     )
     try:

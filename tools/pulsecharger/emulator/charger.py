@@ -14,7 +14,8 @@ PROMPT = b">>> "
 
 
 @cache
-def _firmware() -> dict[str, bytes]:
+def firmware() -> dict[str, bytes]:
+    """What the flasher would put on a Pico, less the board file."""
     return payload.firmware_files("armv6m") | payload.library_files("armv6m", mplib.folder())
 
 
@@ -30,7 +31,7 @@ class Charger:
         self.pins: dict[str, int] = board["pins"]
         self.pico = Pico(flash=flash)
         if flash is None:
-            self.pico.store(_firmware() | {"board.json": payload.compact_json(board)})
+            self.pico.store(firmware() | {"board.json": payload.compact_json(board)})
         self.world = World({"board": board, "battery": catalog.load_battery(battery), **spec})
         self._wiring = Wiring(self.pico, self.world)
 
@@ -58,6 +59,10 @@ class Charger:
             return until and until()
 
         return self.pico.run(seconds, done)
+
+    def level(self, name: str) -> bool:
+        """The level of the pin called `name`."""
+        return self.pico.level(self.pins[name])
 
     def edges(self, name: str) -> list[tuple[float, bool]]:
         """A list that from now on gains (time_s, level) at each edge of the pin called `name`."""

@@ -7,13 +7,15 @@ from rp2040py.peripherals import adc, ssi, watchdog
 
 # Typical times of a W25Q-series flash. MicroPython has interrupts off throughout.
 FLASH_BUSY_NS = {ssi.CMD_SECTOR_ERASE: 45e6, ssi.CMD_BLOCK_ERASE: 150e6, ssi.CMD_PAGE_PROGRAM: 0.4e6}
-PIO_STEP_NS = 10_000
+PIO_STEP_NS = 1000  # rp2040py runs one PIO instruction a step at most, so no machine may pass 1 MHz
+_PIO_LOOK_NS = 200_000
 
 
 def correct(mcu: Any, pin_changed: Callable[[int], None]) -> None:
     """Apply them all to one chip."""
     mcu.adc.__class__ = _Adc
     _slow_flash(mcu)
+    _pace_pio(mcu)
     _watchdog_resets_once(mcu, pin_changed)
 
 
@@ -46,6 +48,15 @@ def _slow_flash(mcu: Any) -> None:
             left_ns -= step_ns
 
     mcu.ssi._apply_command = apply_and_stall
+
+
+def _pace_pio(mcu: Any) -> None:
+    """A sleeping CPU jumps to the next alarm, and a PIO would get only one instruction in that time."""
+    first, second = mcu.pio
+    alarm = mcu.clock.create_alarm(
+        lambda: alarm.schedule(_PIO_LOOK_NS if first.stopped and second.stopped else PIO_STEP_NS)
+    )
+    alarm.schedule(0)
 
 
 def _watchdog_resets_once(mcu: Any, pin_changed: Callable[[int], None]) -> None:

@@ -61,7 +61,6 @@ class Pico:
         self._pin_watchers: dict[int, list[Callable[[bool], object]]] = defaultdict(list)
         self._levels: dict[int, bool] = {}
         self._deadline = self.clock.create_alarm(self._stop)
-        self._pio_pace = self.clock.create_alarm(self._pace_pio)
         self._raw = False
         self._plug_usb()
 
@@ -87,17 +86,11 @@ class Pico:
                 return False
             self.stopped = False
             self._deadline.schedule(min(end_ns - self.clock.nanos + 1, 5e6))
-            self._pace_pio()
             execute_batch(self, 1)  # type: ignore[arg-type]
         return True
 
     def _stop(self) -> None:
         self.stopped = True
-
-    def _pace_pio(self) -> None:
-        # A sleeping CPU jumps to the next alarm, and a PIO's edges would be stamped with that time.
-        if not all(pio.stopped for pio in self.rp2040.pio):
-            self._pio_pace.schedule(corrections.PIO_STEP_NS)
 
     # Pins
 

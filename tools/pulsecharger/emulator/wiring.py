@@ -3,14 +3,16 @@
 from functools import partial
 from typing import Any
 
-from pulsecharger.emulator.buses import I2cBus
+from pulsecharger.emulator.buses import I2cBus, SpiBus
 from pulsecharger.emulator.pico import Pico
+from pulsecharger.sim.eis.front_end import FrontEnd
 from pulsecharger.sim.world import World
 
 _INPUTS = ("alert", "reversed", "stop", "zero_cross")
 _OUTPUTS = ("charge", "discharge", "keepalive", "ripple", "scr_gate", "buzzer")
 _EIS_OUTPUTS = ("eis_enable", "eis_reference", "eis_fsync", "eis_level")
 _FIRST_ADC_PIN = 26
+_SUPPLY_V = 3.3
 _PWM_FUNCTION = 4
 _PWM_LOOK_US = 500  # a PWM that stops makes no edge to tell of it
 
@@ -25,11 +27,12 @@ class Wiring:
         self._alarm = pico.clock.create_alarm(self.sync)
         self._inputs: dict[str, int] = {}
         for name in _OUTPUTS + _EIS_OUTPUTS:
-            if name in pins:
-                pico.watch(pins[name], partial(self._output, name))
+            pico.watch(pins[name], partial(self._output, name))
         for sda, chips in (("sda", ("meter", "dac")), ("lcd_sda", ("lcd",))):
             addresses = [world.board[f"{chip}_address"] for chip in chips]
             I2cBus(mcu, pins[sda] // 2 % 2, partial(self._chip, addresses))
+        world.eis = FrontEnd(world)
+        SpiBus(mcu, world.board["eis"]["spi"], world.eis.receive)
         self._convert = mcu.adc.on_adc_read
         mcu.adc.on_adc_read = self._sample
         if mains := getattr(world.stage, "mains", None):
@@ -44,7 +47,7 @@ class Wiring:
             if not self._pwm(name):
                 world.set_pin(name, int(self._pico.level(self._pins[name])))
         for name in _INPUTS:
-            if name in self._pins and self._inputs.get(name) != world.level(name):
+            if self._inputs.get(name) != world.level(name):
                 self._inputs[name] = world.level(name)
                 self._mcu.gpio[self._pins[name]].set_input_value(bool(self._inputs[name]))
         wait_us = min(clock.due_us() - clock.now_us, _PWM_LOOK_US if world.waves else 1_000_000)
@@ -61,6 +64,7 @@ class Wiring:
         return self._mcu.clk_sys / channel.timer.prescaler / counts, min(high / counts, 1.0)
 
     def _output(self, name: str, level: bool) -> None:
+        self._mcu.gpio[self._pins[name]].set_input_value(level)  # a real pad reads back what it drives
         wave = self._pwm(name)
         if wave and name in self._world.waves:
             return  # the world takes PWM as a whole, not edge by edge
@@ -78,8 +82,10 @@ class Wiring:
 
     def _sample(self, channel: int) -> None:
         self.sync()
-        code = 0
-        if channel + _FIRST_ADC_PIN == self._pins["ntc"]:
-            code = min(int(self._world.ntc_fraction() * 4096), 4095)
-        self._mcu.adc.channel_values[channel] = code
+        pin, front_end = channel + _FIRST_ADC_PIN, self._world.eis
+        if pin == self._pins["ntc"]:
+            pin_v = _SUPPLY_V * self._world.ntc_fraction()
+        else:
+            pin_v = front_end.pin_v(pin) if pin in front_end.channels else 0.0
+        self._mcu.adc.channel_values[channel] = front_end.converter.rp2040_codes(1, 0j, 0.0, pin_v, 0.0)[0]
         self._convert(channel)

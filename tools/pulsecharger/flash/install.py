@@ -20,8 +20,6 @@ OLDEST_MICROPYTHON = (1, 26)
 MANIFEST = "installed.json"
 MANIFEST_FORMAT = 1
 BOARD_FILE = "board.json"
-STOP_PATIENCE_S = 30
-BOOT_PATIENCE_S = 90
 _PACKAGES = ["umqtt.simple", "logging"]
 _LIBRARIES = [f"lib/{name.removesuffix('.py')}" for name in mplib.FILES]
 _MCUS = {"RP2040": "rp2040", "ESP32": "esp32", "ESP32-D2WD": "esp32", "ESP32-UNICORE": "esp32"}
@@ -35,6 +33,7 @@ class Request:
     stage: str | None = None
     library: Path | None = None
     index: str | None = None
+    timeout_s: float = 30
     user_files: dict[str, bytes] = field(default_factory=dict)
 
 
@@ -57,10 +56,10 @@ def install(port: str, request: Request, say: Callable[[str], object]) -> Report
         _with_stage(catalog.load_board(request.board), request.stage)
     elif request.stage:
         _with_stage(catalog.load_board("pico"), request.stage)
-    remote, report = Remote(port), Report(port)
+    remote, report = Remote(port, request.timeout_s), Report(port)
     try:
         say(f"Stopping whatever runs on {port}")
-        remote.interrupt(STOP_PATIENCE_S)
+        remote.interrupt()
         try:
             _Update(remote, request, report, say).run()
         except InputError:
@@ -106,7 +105,7 @@ def _check_micropython(identity: Identity) -> str:
 
 def _await_prompt(remote: Remote) -> None:
     # The echo of the question cannot pass for the answer, and MicroPython's own prompt has no status().
-    heard = remote.greeting(b"print('is', 'up' if status else '')\r", b"is up", BOOT_PATIENCE_S)
+    heard = remote.greeting(b"print('is', 'up' if status else '')\r", b"is up")
     if b"is up" not in heard:
         said = heard[:600].decode(errors="replace").strip()
         raise BoardError(

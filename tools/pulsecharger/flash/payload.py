@@ -18,13 +18,12 @@ MPY_VERSION = (6, 3)
 BOOT, MAIN = "boot.py", "main.py"
 
 
-def compiled(path: Path, name: str, arch: str) -> bytes:
+def compiled(path: Path, name: str, arch: str, *options: str) -> bytes:
     """The .mpy of a source file. `name` is what tracebacks will call it."""
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "module.mpy")
-        process = mpy_cross.run(
-            f"-march={arch}", "-s", name, "-o", str(output), str(path), stderr=subprocess.PIPE, text=True
-        )
+        words = [f"-march={arch}", *options, "-s", name, "-o", str(output), str(path)]
+        process = mpy_cross.run(*words, stderr=subprocess.PIPE, text=True)
         complaint = process.communicate()[1]
         if process.returncode:
             raise InputError(f"{name} does not compile for {arch}:\n{complaint.strip()}")
@@ -48,7 +47,8 @@ def firmware_files(arch: str, folder: Path = FIRMWARE) -> dict[str, bytes]:
         if name in (BOOT, MAIN) or path.suffix == ".txt":
             files[name] = path.read_text(encoding="utf-8").encode()
         elif path.suffix == ".py":
-            files[name.removesuffix(".py") + ".mpy"] = compiled(path, name, arch)
+            # Line numbers would cost 5 KB of heap. This also drops asserts, so the firmware has none.
+            files[name.removesuffix(".py") + ".mpy"] = compiled(path, name, arch, "-O3")
         elif path.suffix == ".json":
             files[name] = compact_json(json.loads(path.read_bytes()))
     return files

@@ -1,5 +1,6 @@
 """A board at MicroPython's raw REPL, reached through mpremote."""
 
+import ast
 import base64
 import contextlib
 import io
@@ -19,9 +20,9 @@ from serial.tools import list_ports
 
 from pulsecharger.errors import InputError
 
-REPLY_TIMEOUT_S = 20
 NETWORK_TIMEOUT_S = 20
 CHUNK_BYTES = 3072
+MOST_READ_BYTES = 16_384
 PARTIAL = "upload.tmp"
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
 # Raspberry Pi, MicroPython, Espressif, and the serial bridges of ESP32 boards: Silicon Labs, WCH, FTDI.
@@ -101,8 +102,9 @@ def _failing_as(doing: str) -> Iterator[None]:
 class Remote:
     """Opening one does not disturb the board; `interrupt` does."""
 
-    def __init__(self, port: str) -> None:
+    def __init__(self, port: str, timeout_s: float) -> None:
         self.port = port
+        self.timeout_s = timeout_s
         try:
             self._open()
         except (TransportError, ValueError):
@@ -111,8 +113,8 @@ class Remote:
             ) from None
 
     def _open(self) -> None:
-        self._link = SerialTransport(self.port, timeout=REPLY_TIMEOUT_S)
-        self._link.serial.write_timeout = REPLY_TIMEOUT_S
+        self._link = SerialTransport(self.port, timeout=self.timeout_s)
+        self._link.serial.write_timeout = self.timeout_s
 
     def close(self) -> None:
         with contextlib.suppress(OSError):
@@ -130,26 +132,32 @@ class Remote:
                 time.sleep(0.01)
         return bytes(heard)
 
-    def interrupt(self, patience_s: float) -> None:
+    def interrupt(self) -> None:
         """Stop the board and reach the raw REPL. Ctrl-C makes the firmware turn its output off."""
-        deadline, wait_s = time.monotonic() + patience_s, 1.0
+        deadline, wait_s = time.monotonic() + self.timeout_s, 1.0
         with _failing_as("stopping the board"):
             # One attempt is not enough for a board that is booting, as an ESP32 does when its port opens.
             while wait_s > 0:
                 in_raw_repl = self._ask(b"\x03\r\x01", _RAW_PROMPT, wait_s).endswith(_RAW_PROMPT)
                 # Earlier attempts may still have answers on their way, and only this one ends in the marker.
-                if in_raw_repl and self._ask(_FIRST_WORDS, _MARKER, 10).endswith(_MARKER):
+                if in_raw_repl and self._ask(_FIRST_WORDS, _MARKER, self.timeout_s).endswith(_MARKER):
                     return
                 wait_s = min(2 * wait_s, deadline - time.monotonic())
         raise InputError(f"no MicroPython prompt on {self.port}. Is MicroPython installed there?")
 
-    def _run(self, code: str, doing: str) -> None:
+    def _run(self, code: str, doing: str) -> bytes:
         with _failing_as(doing):
-            self._link.exec(code)
+            printed, error = self._link.exec_raw(code, timeout=self.timeout_s)
+            if error:
+                raise TransportExecError(printed, error.decode(errors="replace"))
+        return printed
 
     def _value(self, expression: str, doing: str) -> Any:
-        with _failing_as(doing):
-            return self._link.eval(expression)
+        printed = self._run(f"print(repr({expression}))", doing)
+        try:
+            return ast.literal_eval(printed.decode().strip())
+        except (ValueError, SyntaxError):
+            raise BoardError(f"{doing}: the answer was garbled ({printed[:80]!r})") from None
 
     def identify(self) -> Identity:
         self._run("import sys\n_i = sys.implementation", "asking for the version")
@@ -164,8 +172,8 @@ class Remote:
     def take_over(self) -> None:
         """Clear the old firmware from memory, and keep the watchdog fed from here on."""
         with _failing_as("resetting the board"):
-            self._ask(b"", b">", REPLY_TIMEOUT_S)
-            if not self._ask(b"\x04", _RAW_PROMPT[:-1], 3 * REPLY_TIMEOUT_S).endswith(_RAW_PROMPT[:-1]):
+            self._ask(b"", b">", self.timeout_s)
+            if not self._ask(b"\x04", _RAW_PROMPT[:-1], self.timeout_s).endswith(_RAW_PROMPT[:-1]):
                 raise TransportError("no prompt after a soft reset")
         self._link.in_raw_repl = True
         self._run(_HELPERS, "feeding the watchdog")
@@ -184,8 +192,9 @@ class Remote:
         return self._value(f"_sha({name!r})", f"checking {name}")
 
     def read(self, name: str) -> bytes:
-        with _failing_as(f"reading {name}"):
-            return bytes(self._link.fs_readfile(name, 1024))
+        doing = f"reading {name}"
+        self._run(f"with open({name!r}, 'rb') as _f:\n    _read = _f.read({MOST_READ_BYTES})", doing)
+        return self._value("_read", doing)
 
     def write(self, name: str, content: bytes) -> None:
         """Write to `PARTIAL`, which `rename` then makes into `name`, so that no file is ever half there."""
@@ -230,13 +239,13 @@ class Remote:
         with contextlib.suppress(TransportError, OSError):
             self._link.exec_raw_no_follow("import machine, time\ntime.sleep_ms(100)\nmachine.reset()")
 
-    def greeting(self, question: bytes, answer: bytes, patience_s: float) -> bytes:
+    def greeting(self, question: bytes, answer: bytes) -> bytes:
         """After a reset, put `question` until `answer` comes, and give all that the board said."""
-        heard, deadline, wait_s = b"", time.monotonic() + patience_s, 0.25
+        heard, deadline, wait_s = b"", time.monotonic() + 2 * self.timeout_s, 0.25
         while answer not in heard and time.monotonic() < deadline:
             try:
                 heard += self._ask(question, answer, wait_s)
-                wait_s = min(2 * wait_s, 4)
+                wait_s = min(2 * wait_s, self.timeout_s / 5)
             except OSError:
                 # A Pico's port vanishes at a reset. It gets its old name back only if we let go of it.
                 self.close()
