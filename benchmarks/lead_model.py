@@ -111,7 +111,7 @@ def main():
         for rows, volts in zip(measured, modelled, strict=True):
             lines = axes.plot(rows[:, 0] / 3600, rows[:, 2], color="0.7", linewidth=2.5)
             lines += axes.plot(rows[:, 0] / 3600, volts, color="C0", linewidth=0.8)
-        axes.set(xlabel="Time / h", ylabel="Voltage / V", ylim=(10, 16))
+        axes.set(xlabel="Time / h", ylabel="Voltage / V", ylim=(10, 16.6))
         axes.legend(
             lines,
             ["measured (V. Sulzer)", "model, given the same current"],

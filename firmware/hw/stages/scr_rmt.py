@@ -24,7 +24,7 @@ class Firing:
         self._gate = gate
         self._rmt: RMT | None = None
         self._pulses = [0, _GATE_US]
-        self._due_us = 0
+        self._due_us = ticks_us()
         self._halted = True
         self._input = Pin(zero_cross, Pin.IN)
 

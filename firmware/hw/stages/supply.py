@@ -21,7 +21,7 @@ class Stage(bench.Stage):
     def __init__(self, hw: "Any", ratings: "dict[str, Any]") -> None:
         super().__init__(hw, dict(ratings, lag_ms=0))  # only the set-point lags; a relay's pulses are square
         self._dead_ms = int(4 * ratings["lag_ms"])
-        self._opened_ms: int | None = None
+        self._opened_ms: Any = None
         self._waiting = False
 
     def apply(self, command: "Command", sample: "Sample") -> None:
