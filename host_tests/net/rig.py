@@ -78,7 +78,7 @@ class Rig(Simulation):
 
         def settled():
             link = self.app.link
-            done = link.state == "connected" and not link._news and not self.app.events
+            done = link.state == "connected" and (self.app.run or not link._news) and not self.app.events
             return done and link.backlog.delivered == link.backlog.newest and not link.commands.changed
 
         assert self.run_until(settled, limit_s), self.app.link.state

@@ -82,6 +82,18 @@ def test_the_offers_are_the_files_on_the_board(rig):
     assert board.messages("battery/broken") == [{}]
 
 
+def test_no_file_is_read_during_a_run(rig):
+    board = rig(mode="refusing")
+    board.start(["Charge at 1C for 20 s"])
+    board.broker.mode = "up"
+    board.run_for(15)
+    groups = {topic.split("/")[0] for topic, _ in board.heard}
+    assert groups == {"status", "online", "info", "homeassistant", "record"}
+    board.finish()
+    board.run_for(1)
+    assert board.messages("program/trickle")
+
+
 def test_a_failed_sensor_trips_and_still_gives_strict_json(rig):
     board = rig()
     board.start("cccv")

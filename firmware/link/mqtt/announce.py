@@ -1,4 +1,4 @@
-"""What the charger is and offers: the retained messages of each new connection."""
+"""What the charger is and offers. This reads files, so it is for when no run is on."""
 
 import json
 
@@ -13,25 +13,24 @@ if TYPE_CHECKING:
     from link.mqtt.link import Link
 
 
-def announce(link: "Link") -> "Any":
-    """Yield (topic, JSON), reading one file at most for each."""
-    settings, base = link.settings, link.base
-    name = settings["name"] or settings["id"]
+def info(link: "Link") -> str:
+    """The `info` message."""
+    name, board = link.settings["name"] or link.settings["id"], link.app.board["name"]
     batteries, programs = _names("battery"), _names("program")
-    board = link.app.board["name"]
-    info = {"name": name, "board": board, "boot": link.boot, "batteries": batteries, "programs": programs}
-    yield base + "info", dumps(info)
-    for kind, names, describe in (("battery", batteries, _battery), ("program", programs, _program)):
-        for each in names:
+    return dumps(
+        {"name": name, "board": board, "boot": link.boot, "batteries": batteries, "programs": programs}
+    )
+
+
+def offers(base: str) -> "Any":
+    """Yield (topic, JSON) for each battery and program."""
+    for kind, describe in (("battery", _battery), ("program", _program)):
+        for each in _names(kind):
             try:
                 about = describe(library.text(kind, each))
             except (ValueError, MemoryError):
                 about = {}  # choosing it will say what is wrong
             yield "%s%s/%s" % (base, kind, each), dumps(about)
-    if settings["discovery"]:
-        from link.mqtt.discovery import configs
-
-        yield from configs(base, settings["id"], name, 2 * settings["status_s"] + settings["keepalive_s"])
 
 
 def _names(kind: str) -> "list[str]":

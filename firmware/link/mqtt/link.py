@@ -35,12 +35,12 @@ class Link:
         self.commands = Commands(app, self.backlog, self.boot)
         self._dialler = Dialler(app, settings)
         self.base = "pulsecharger/v1/%s/" % settings["id"]
+        self.info = ""  # the message, made while there is time to list the files
         self._task: Any = None
         self._news: Any = None
         self._online_s: int | None = None  # when the broker accepted the present connection
         self._sent = self._now_s = self._status_s = 0
         self._ticks_ms = ticks_ms()
-        app.listen(self._hear)
 
     async def run(self) -> None:
         """Keep the charger connected to its broker, until `close`."""
@@ -66,7 +66,7 @@ class Link:
     def close(self) -> None:
         """End the link for good. The broker then publishes the last will."""
         self.app.link = None
-        self.app.unlisten(self._hear)
+        self.app.unlisten(self.hear)
         if self._task:
             self._task.cancel()
         self._hang_up()
@@ -89,7 +89,8 @@ class Link:
         self._now_s += whole_s
         return self._now_s
 
-    def _hear(self, kind: str, record: "dict[str, Any]") -> None:
+    def hear(self, kind: str, record: "dict[str, Any]") -> None:
+        """Keep one of the app's events."""
         try:
             if kind == "start" or kind == "end":
                 self.commands.renew()
@@ -151,12 +152,36 @@ class Link:
         return True
 
     def _announce(self) -> "Any":
-        yield self.base + "online", "online"
-        from link.mqtt.announce import announce
+        """Yields each connection's retained (topic, text), or None to let a turn pass."""
+        settings, base = self.settings, self.base
+        yield base + "online", "online"
+        yield base + "info", self.info
+        if settings["discovery"]:
+            from link.mqtt.discovery import configs
 
-        yield from announce(self)
-        del announce
-        library.unload("link.mqtt.announce link.mqtt.discovery")
+            expire_s = 2 * settings["status_s"] + settings["keepalive_s"]
+            news = configs(base, settings["id"], settings["name"] or settings["id"], expire_s)
+            yield None
+            yield from news
+            del configs, news
+            library.unload("link.mqtt.discovery")
+        # Reading a file can take 50 ms, and what is on offer matters only when a run can be started.
+        while self.app.run:
+            yield None
+        from link.mqtt.announce import offers
+
+        for offer in offers(base):
+            yield offer
+            while self.app.run:
+                yield None
+        del offers
+        library.unload("link.mqtt.announce")
+
+    def _next_news(self) -> "Any":
+        try:
+            return self._news and next(self._news)
+        except StopIteration:
+            self._news = None
 
     def _next(self, now_s: int) -> "Any":
         """The most urgent message, as (topic, payload, retain, record number or 0), or None."""
@@ -170,12 +195,8 @@ class Link:
             topic, text, retain = self.base + "status", self._status(), True
         elif commands.replies:
             topic, text, retain = self.base + "reply", commands.replies.pop(0), False
-        elif self._news:
-            try:
-                (topic, text), retain = next(self._news), True
-            except StopIteration:
-                self._news = None
-                return None
+        elif news := self._next_news():
+            (topic, text), retain = news, True
         elif self.backlog.cursor <= self.backlog.newest:
             taken = self.backlog.take(now_s)
             if not taken:

@@ -19,13 +19,17 @@ def attach(app: "App") -> None:
     """Make `app.link` from the settings, or raise ValueError. This blocks while the radio starts."""
     _need_radio(app)
     try:
+        from link.mqtt.announce import info
         from link.mqtt.link import Link
 
-        app.link = Link(app, checked(app.settings["mqtt"]))
+        link = Link(app, checked(app.settings["mqtt"]))
+        link.info = info(link)
+        app.listen(link.hear)
+        app.link = link
     except (ValueError, OSError, ImportError, MemoryError) as error:
         raise ValueError("MQTT is off: %s" % (str(error) or type(error).__name__))
     finally:
-        library.unload("link.mqtt.setup link.mqtt.settings bms.fields")
+        library.unload("link.mqtt.setup link.mqtt.settings link.mqtt.announce bms.fields")
 
 
 async def provision(app: "App", broker: str, wifi: str = "", user: str = "", **section: "Any") -> str:
