@@ -80,7 +80,11 @@ def _pace(boards: dict[str, Iterator[float]], seconds: int) -> dict[str, list[fl
     return sent
 
 
-def _delays(label: str, delays_s: Any) -> None:
+def _delays(label: str, times: list[tuple[list[float], list[float]]]) -> None:
+    """`times` holds, for each charger, when its samples were sent and when they were seen."""
+    delays_s = [after - before for sent, seen in times for before, after in zip(sent, seen, strict=False)]
+    if unseen := sum(len(sent) for sent, _ in times) - len(delays_s):
+        print(f"  {unseen} samples had not reached the {label} 3 s after the last was sent")
     median, high, worst = np.percentile(delays_s, [50, 99, 100])
     print(f"  sample to {label}: median {median:.2f} s, 99th percentile {high:.2f} s, worst {worst:.2f} s")
 
@@ -103,8 +107,8 @@ def many_chargers(folder: Path, browser: Any, count: int, seconds: int) -> None:
     with Database(db) as database:
         stored = sum(run["samples"] for run in database.runs())
     print(f"{count} chargers at 1 Hz for {seconds} s: {stored} of {count * seconds} samples stored")
-    _delays("card", [np.subtract(seen[name], sent[name]) for name in sent])
-    _delays("plot", np.subtract(seen["plot"], sent["c0"]))
+    _delays("card", [(sent[name], seen.get(name, [])) for name in sent])
+    _delays("plot", [(sent["c0"], seen["plot"])])
 
 
 def long_run(folder: Path, browser: Any, samples: int) -> None:

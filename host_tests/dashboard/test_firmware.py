@@ -49,8 +49,10 @@ def assert_valid_and_true(path, true_ah):
     assert report["ok"] and report["time_stats"]["monotonic"]
     table = bdf.read(str(path))
     time_s, current_a = table["Test Time / s"].to_numpy(), table["Current / A"].to_numpy()
-    assert np.trapezoid(current_a, time_s) / 3600 == pytest.approx(true_ah, rel=0.005)
-    assert current_a[1:] @ np.diff(time_s) / 3600 == pytest.approx(true_ah, rel=0.005)
+    sums = np.array([np.trapezoid(current_a, time_s), current_a[1:] @ np.diff(time_s)])
+    errors = sums / 3600 / true_ah - 1
+    print(f"{path.name}: trapezoids {errors[0]:+.2%}, rectangles {errors[1]:+.2%}")
+    assert max(abs(errors)) < 0.005
 
 
 def through_the_backlog(events, sample_ms):
