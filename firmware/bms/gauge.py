@@ -36,6 +36,12 @@ class Gauge:
     In mode "count", or if the battery's file has no model for the filter, only rests correct the count.
     """
 
+    soc: float
+    sigma: float
+    _count: float  # the SOC by counting: _base, and what _counter holds
+    _shift: float  # what the filter adds to that
+    _counter: Counter
+
     def __init__(self, battery: "Battery", soc: "float | None" = None, mode: str = "filter") -> None:
         if mode not in ("filter", "count"):
             raise ValueError("the gauge's mode is 'filter' or 'count', not %r" % mode)
@@ -50,8 +56,11 @@ class Gauge:
                 from bms import soc_filter
 
                 self._filter = soc_filter.SocFilter(battery, model)
-        self._begun = self._topped = self._settled = False
-        self._known = self._believed = self._given = soc is not None
+        self._begun = False
+        self._topped = False  # a charge has ended, and the battery is still full
+        self._settled = False  # the filter has judged a rested voltage
+        self._known = self._given = soc is not None
+        self._believed = self._given  # the count stands until the filter contradicts it
         self._ms = self._rest_ms = self._age_ms = self._rebound_ms = 0
         self._sum_a = self._sum_v = self._usual_a = self._voltage_v = 0.0
         self._temp_c = 25.0

@@ -1,4 +1,6 @@
-"""A gauge on the simulator's cell, with no firmware around it."""
+"""A gauge on the simulator's cell, and the measures that the tests share with the benchmark."""
+
+import numpy as np
 
 from bms.battery import Battery
 from bms.gauge import Gauge
@@ -6,6 +8,7 @@ from bms.sample import Sample
 from gauge import single
 from pulsecharger.catalog import load_battery
 from pulsecharger.sim.world import new_cell
+from pulsecharger.simulation import Simulation
 
 
 def feed(gauge, dt_ms, current_a, voltage_v, temp_c=25.0):
@@ -29,6 +32,18 @@ def trickle_error(seconds, tick_ms):
     for tick in range(ticks):
         feed(gauge, tick_ms, 0.01, battery.rested_v(0.5 + rise * tick / ticks))
     return (gauge.soc - 0.5) / rise - 1
+
+
+def charge_mismatch(log):
+    """The firmware's `cccv` on the simulated NCR18650PF against a measured one: RMS volts, and charge."""
+    on = np.flatnonzero(log.current_a > 0.01)
+    soc = Battery(load_battery("ncr18650pf")).rested_soc(log.voltage_v[on[0] - 1])
+    with Simulation("ncr18650pf", soc=soc, tick_ms=1000) as sim:
+        sim.run("cccv", tail="50 mA")
+    time_s, current_a, voltage_v = np.array(sim.rows).T[:3]
+    time_s -= time_s[np.argmax(current_a > 2.8)]
+    error_v = np.interp(log.time_s[on] - log.time_s[on[0] - 1], time_s, voltage_v) - log.voltage_v[on]
+    return np.sqrt(np.mean(error_v**2)), sim.world.charge_ah / log.ah[-1] - 1
 
 
 class Bench:

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from bms.battery import Battery
+from gauge.bench import charge_mismatch
 from pulsecharger.catalog import load_battery
 from pulsecharger.readers import Log, read_log
 from pulsecharger.replay import follow
@@ -52,17 +52,10 @@ def test_lfp_from_full(measured):
     assert np.sqrt(np.mean(errors(log, "a123-lfp", 1.0, -0.3, 0.02, 5.0) ** 2)) < 2
 
 
-def test_the_simulated_cell_charges_like_the_measured_one(measured, charger):
+def test_the_simulated_cell_charges_like_the_measured_one(measured):
     log = read_log(measured / "panasonic_18650pf" / "charge_1c_cccv_25c.csv")
-    on = np.flatnonzero(log.current_a > 0.01)
-    soc = Battery(load_battery("ncr18650pf")).rested_soc(log.voltage_v[on[0] - 1])
-    sim = charger("ncr18650pf", soc=soc, tick_ms=1000)
-    sim.run("cccv", tail="50 mA")
-    time_s, current_a, voltage_v = np.array(sim.rows).T[:3]
-    time_s -= time_s[np.argmax(current_a > 2.8)]
-    error_v = np.interp(log.time_s[on] - log.time_s[on[0] - 1], time_s, voltage_v) - log.voltage_v[on]
-    assert np.sqrt(np.mean(error_v**2)) < 0.03
-    assert sim.world.charge_ah == pytest.approx(log.ah[-1], rel=0.03)
+    rms_v, charge_error = charge_mismatch(log)
+    assert rms_v < 0.03 and abs(charge_error) < 0.03
 
 
 def test_the_built_in_is_what_characterize_gives(measured, cli, tmp_path):

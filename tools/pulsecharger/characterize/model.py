@@ -86,6 +86,11 @@ class _Problem:
         table = np.diff(np.eye(KNOTS), axis=0) * self.capacity_ah * 0.005
         drift = np.vstack([np.eye(_SLOW_KNOTS) * 0.003, np.diff(np.eye(_SLOW_KNOTS), axis=0) * 0.01])
         rows = block_diag(bend, np.eye(3) * 0.003, table, table, table * 5, table * 5, drift)
+        if np.ptp(self.coldness) < 2e-4:
+            # Only cold tells the ohmic part from charge transfer. Without it, keep them in a usual ratio.
+            ratio = np.zeros(rows.shape[1])
+            ratio[[len(OCV_SOC), len(OCV_SOC) + 3 + KNOTS // 2]] = 1, -4
+            rows = np.vstack([rows, ratio * self.capacity_ah * 0.01])
         target = np.zeros(len(rows))
         target[: len(bend)] = bend @ self.rough_v
         return rows, target

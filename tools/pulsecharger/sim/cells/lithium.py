@@ -79,6 +79,7 @@ class Cell:
         self.fade = truth.get("fade", 0.0)
         self._fast_v = self._arc_v = self._slow_v = self._near = self._far = 0.0
         self._elapsed_s = self._sum_as = self._sum_a2s = 0.0
+        self._dt_s = -1.0
         self._refresh()
         self.emf_v = self._open_circuit_v(soc)
 
