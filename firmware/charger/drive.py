@@ -124,7 +124,5 @@ class Drive:
         if step.unit != "A":
             target_a = target_a / voltage_v if step.unit == "W" else voltage_v / target_a
         if voltage_v < self._battery.min_v and self.sign > 0:
-            target_a = min(
-                target_a, self._battery.capacity_ah / 10
-            )  # wake a deeply discharged battery gently
+            target_a = min(target_a, self._battery.capacity_ah / 10)  # wake a flat battery gently
         return min(target_a, self._most_a)
