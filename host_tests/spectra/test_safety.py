@@ -26,7 +26,8 @@ def assert_stays_off(sim):
 
 @pytest.mark.parametrize("phase", ["reference", "battery"])
 @pytest.mark.parametrize(
-    "fault", ["disconnect", "short", "overheat", "ntc-open", "sensor-frozen", "i2c-error", "task-crash", "hang"]
+    "fault",
+    ["disconnect", "short", "overheat", "ntc-open", "sensor-frozen", "i2c-error", "task-crash", "hang"],
 )
 def test_a_fault_ends_the_sweep_under_its_own_name(charger, fault, phase):
     sim = sweeping(charger, phase)
