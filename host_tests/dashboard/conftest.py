@@ -27,8 +27,9 @@ def page(browser):
     """A page that fails its test on a script error, a policy violation, or a request to another host."""
     from playwright.sync_api import expect
 
-    expect.set_options(timeout=30_000)
+    expect.set_options(timeout=60_000)
     context = browser.new_context(viewport={"width": 1300, "height": 900})
+    context.set_default_timeout(60_000)
     page = context.new_page()
     wrong = []
     page.on("pageerror", wrong.append)

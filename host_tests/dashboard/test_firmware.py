@@ -78,11 +78,13 @@ def test_exported_pulses_integrate_to_the_true_charge(cli, tmp_path, battery, so
         sim.type("stop()")
         sim.run_for(1)
         true_ah = sim.world.charge_ah - sim.world.discharge_ah
-    for sample_ms in (1000, 5000, 60_000):
+    intervals_ms = (1000, 5000, 60_000)
+    for sample_ms in intervals_ms:
         db, out = tmp_path / f"{sample_ms}.db", tmp_path / f"{sample_ms}.bdf.csv"
         store(db, numbered(through_the_backlog(sim.events, sample_ms)))
         assert cli("export", "--db", db, "--out", out)[0] == 0
-        assert_valid_and_true(out, true_ah)
+    for sample_ms in intervals_ms:
+        assert_valid_and_true(tmp_path / f"{sample_ms}.bdf.csv", true_ah)
 
 
 def test_a_measured_spectrum_loads_in_impedance_py(db, cli, tmp_path):

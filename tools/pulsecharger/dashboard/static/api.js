@@ -10,15 +10,17 @@ export function useToken(text) {
 /** GET `path`, or POST `body` to it. A failure throws an Error with the server's reason and `status`. */
 export async function api(path, body) {
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
-  const options = { headers, signal: AbortSignal.timeout(body ? 8000 : 5000) };
+  // Long, since a slow phone may spend seconds loading Plotly. Readings go stale by their own age meanwhile.
+  const options = { headers, signal: AbortSignal.timeout(20000) };
   if (body) {
     headers["Content-Type"] = "application/json";
     Object.assign(options, { method: "POST", body: JSON.stringify(body) });
   }
-  const response = await fetch(`api/${path}`, options).catch(() => {
+  const unanswered = () => {
     throw new Error("the dashboard's server is not answering");
-  });
-  const answer = await response.json().catch(() => ({}));
+  };
+  const response = await fetch(`api/${path}`, options).catch(unanswered);
+  const answer = await response.json().catch(response.ok ? unanswered : () => ({}));
   if (!response.ok) throw Object.assign(new Error(answer.error ?? response.statusText), { status: response.status });
   if (headers.Authorization) token = null;
   return answer;

@@ -71,6 +71,7 @@ document.addEventListener("visibilitychange", show);
 route();
 await poll();
 every(250, poll); // even in a hidden tab, whose title tells of faults
+setInterval(show, 1000); // readings must age even while a request hangs
 every(400, () => document.hidden || refresh());
 every(4000, () => document.hidden || sparklines());
 setTimeout(() => plotsReady().catch(console.warn), 500); // after the cards are up, and before a plot is wanted
