@@ -245,6 +245,9 @@ class Gauge:
                 wanted = 0.0
             elif not young:
                 self._believed = False
+        if not self._given and self._usual_a > _REST_C * self.battery.capacity_ah:
+            # Under charge the voltage cannot prove the last few points: the count or the tail must.
+            wanted = min(wanted, max(0.0, max(self.soc, 0.97) - self._count))
         if young:
             self._shift = wanted
         else:

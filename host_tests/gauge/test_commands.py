@@ -118,8 +118,9 @@ def test_a_bad_model_is_refused_by_its_field(key, value):
 
 
 @pytest.mark.parametrize("name", ["ncr18650pf", "a123-lfp"])
-def test_with_the_filter_pulses_begin_at_a_true_70_percent(charger, name):
+def test_with_the_filter_pulses_begin_at_a_true_70_percent_and_fill_the_cell(charger, name):
     sim = charger(name, soc=0.0, tick_ms=1000, trace=False)
     sim.start("li-pulse")
     assert sim.run_until(lambda: sim.app.command.on_ms, 10_000)
     assert sim.world.cell.soc == pytest.approx(0.7, abs=0.03)
+    assert sim.finish()["result"] == "done" and sim.world.cell.soc >= 0.97

@@ -131,13 +131,13 @@ def _branch(run: Run, capacity_ah: float) -> np.ndarray:
 
 
 def _columns(run: Run, index: int, capacity_ah: float) -> np.ndarray:
-    """What the fit needs of a run, thinned out. Each log counts alike, whatever its length."""
+    """What the fit needs of a run, thinned out. Logs count alike, unless they have few rows."""
     time_s = np.cumsum(run.dt_s)
     since_gap_s = time_s - np.maximum.accumulate(np.where(run.missing, time_s, -np.inf))
     rows = np.flatnonzero(since_gap_s > 600)
     rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _ROWS)).astype(int)]
     share = np.clip(run.dt_s, 0.01, 10)
-    weight = np.sqrt(share / share[rows].sum()) * (_SLOW_WEIGHT if run.slow else 1)
+    weight = np.sqrt(share / share[rows].sum() * min(1, len(rows) / 1500)) * (_SLOW_WEIGHT if run.slow else 1)
     lags = [lagged(run.current_a, np.exp(-run.dt_s / tau_s)) for tau_s in TAUS_S]
     measured = [np.full(len(time_s), index), run.soc, run.current_a, run.voltage_v, run.temp_c]
     return np.array([*measured, _branch(run, capacity_ah), weight, *lags])[:, rows]
