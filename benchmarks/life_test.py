@@ -8,6 +8,7 @@ import gc
 import sys
 import tempfile
 import time
+from pathlib import Path
 from typing import Any
 
 from pulsecharger import launch
@@ -48,8 +49,11 @@ def main() -> int:
         Script(board).run()
         print(f"{time.process_time():.0f} s of CPU, {time.monotonic() - began_s:.0f} s on the clock")
         (trial,) = sources.load(board.world.spec["flash"])
+        parts = len(list(Path(folder, "flash/data/tests").iterdir()))
     wraps = board.world.clock.now_us // 1000 // TICKS_PERIOD
-    print(f"{trial.result}: {len(trial.cycles)} cycles and {len(trial.spectra)} spectra stored")
+    print(
+        f"{trial.result}: {len(trial.cycles)} cycles and {len(trial.spectra)} spectra stored, in {parts} parts"
+    )
     print(f"ticks_ms wrapped {wraps} times")
     return int(trial.result != "done" or list(trial.cycles) != list(range(1, args.cycles + 1)))
 
