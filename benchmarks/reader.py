@@ -4,10 +4,12 @@ python benchmarks/reader.py
 """
 
 import contextlib
+import resource
 import tempfile
 import time
-import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime, timedelta
+from multiprocessing import get_context
 from pathlib import Path
 
 from pulsecharger.errors import InputError
@@ -24,6 +26,13 @@ FORMS = {
 }
 
 
+def cost(path: Path) -> tuple[float, float]:
+    """The CPU seconds to read `path`, and the megabytes that this adds to the process's peak (on Linux)."""
+    before_kb, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
+    read_log(path)
+    return time.process_time() - start, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before_kb) / 1e3
+
+
 def cpu_s(path: Path) -> float:
     start = time.process_time()
     with contextlib.suppress(InputError):
@@ -37,13 +46,13 @@ def main() -> None:
         print("| Form | Rows | File, MB | CPU, s | Peak memory, MB |")
         for name, (header, row) in FORMS.items():
             for rows in (60_000, 600_000):
-                path.write_text("\n".join([header, *map(row, range(rows)), ""]))
-                tracemalloc.start()
-                assert len(read_log(path).time_s) == rows
-                peak = tracemalloc.get_traced_memory()[1]
-                tracemalloc.stop()
+                with path.open("w") as file:
+                    print(header, file=file)
+                    file.writelines(row(n) + "\n" for n in range(rows))
+                with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+                    used_s, grown_mb = fresh.submit(cost, path).result()
                 print(
-                    f"| {name} | {rows} | {path.stat().st_size / 1e6:.1f} | {cpu_s(path):.2f} | {peak / 1e6:.0f} |"
+                    f"| {name} | {rows} | {path.stat().st_size / 1e6:.1f} | {used_s:.2f} | {grown_mb:.0f} |"
                 )
         for name, text in {
             "too many rows": "time,current,voltage\n" + "1,1,1\n" * (MAX_ROWS + 100_000),
@@ -52,8 +61,8 @@ def main() -> None:
         }.items():
             path.write_text(text)
             print(f"{name}: refused in {cpu_s(path):.2f} s")
-        with path.open("wb") as file:
-            file.truncate(MAX_BYTES + 1)
+        with path.open("wb") as sparse:
+            sparse.truncate(MAX_BYTES + 1)
         print(f"too many bytes: refused in {cpu_s(path):.3f} s")
 
 
