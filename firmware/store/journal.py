@@ -27,7 +27,9 @@ class Journal:
         if kind == "start":
             # The pre-check draws no current yet, so there is time to count the blocks.
             if os.statvfs(".")[3] < _SPARE_BLOCKS:
-                self.app.announce("warning", message="the flash is full. The run goes on, but may not be stored")
+                self.app.announce(
+                    "warning", message="the flash is full. The run goes on, but may not be stored"
+                )
             run = self.app.run
             cycling = bool(run) and any(step.cycles for step in run.program.root.walk())
             if cycling or record["settings"].get("resume"):

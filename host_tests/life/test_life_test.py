@@ -23,7 +23,8 @@ def tested(quick):
         files.encode = lambda data: sim.critical.append(sim.app.hw.timing_critical) or encode(data)
         sim.began_s = sim.time_s
         end = sim.run(
-            "life-test", **settings | {"cycles": 3, "eis_every": 3, "precharge_soc": 0, "resume": True}
+            "life-test",
+            **settings | {"cycles": 3, "eis_every": 3, "precharge_soc": 0, "tail": "C/10", "resume": True},
         )
         assert end["result"] == "done" and not sim.of("warning")
         sim.run_for(5)
