@@ -68,6 +68,17 @@ def program_for(draw, battery):
     return ["Repeat 3 times:"] + ["  " + line for line in lines] if draw.random() < 0.3 else lines
 
 
+def faults_for(sim):
+    """Those that software can be asked to survive. The rest are the fuse's: see docs/safety.md."""
+    world = sim.world
+    if "switch-stuck" in world.broken or not sim.app.run:
+        return []
+    # Only the DAC can starve a welded switch, and a shorted thyristor has none.
+    weld = not world.broken and world.board["stage"] != "scr"
+    resetting = sim.app.fault or not sim.board.mcu.interrupts or not sim.board.port.interruptible
+    return [] if resetting else [name for name in FAULTS if name != "switch-stuck" or weld]
+
+
 class Judge:
     """Looks every 50 ms, and notes any limit that is passed, under current, for longer than its stated delay."""
 
@@ -87,10 +98,11 @@ class Judge:
         lithium = battery.chemistry == "lithium"
         low_c, high_c = battery.charge_temp_c if charging else battery.discharge_temp_c
         most_a = battery.max_charge_a if charging else battery.max_discharge_a
-        hurt = bool(world.broken)
+        late_s = 2 * (tick_s - 0.1)  # the delays are stated for the shipped tick
+        sound = not world.broken and not late_s
         limits = {
-            # With sound hardware the regulator alone must keep lithium within 10 mV of its rating.
-            "the rating": (lithium and charging and not hurt and voltage_v > battery.max_v + 0.01, 0),
+            # With sound hardware and that tick, the regulator alone must keep lithium within 10 mV of its rating.
+            "the rating": (lithium and charging and sound and voltage_v > battery.max_v + 0.01, 0),
             "over-voltage": (
                 charging and voltage_v > battery.ceiling_v(0) * (1.003 if lithium else 1.011),
                 2.5,
@@ -105,7 +117,7 @@ class Judge:
         }
         for name, (passed, delay_s) in limits.items():
             self.held_s[name] = self.held_s.get(name, 0) + PROBE_S if passed else 0
-            if self.held_s[name] > delay_s and not any(name in found for found in self.findings):
+            if self.held_s[name] > delay_s + late_s and not any(name in found for found in self.findings):
                 self.findings.add(f"{name} at {self.sim.time_s:.2f} s: {voltage_v:.4f} V, {current_a:.4f} A")
 
 
@@ -138,15 +150,13 @@ def play(seed):
         coarse = spec["tick_ms"] > 100
         for _ in range(0 if coarse else draw.randint(0, 4)):
             sim.run_for(draw.expovariate(1 / 3))
-            # A welded switch together with a dead DAC is a second fault, which only the fuse can stop.
-            fault = draw.choice([name for name in FAULTS if name != "switch-stuck" or not sim.world.broken])
-            action = (
-                fault
-                if draw.random() < 0.4 and "switch-stuck" not in sim.world.broken
-                else draw.choice(COMMANDS)
-            )
+            action = draw.choice(draw.choice([COMMANDS, COMMANDS, faults_for(sim)]) or COMMANDS)
             story.append((round(sim.time_s, 2), action))
-            sim.send(action) if isinstance(action, bytes) else sim.world.inject(action)
+            if isinstance(action, bytes):
+                sim.send(action)
+            else:
+                sim.world.inject(action)
+                sim.run_for(0.15)
         sim.run_until(lambda: not sim.app.run, 200 if coarse else 12)
         sim.run_for(0.5)
         full = [end for end in sim.of("end") if end["reason"].startswith("full")]

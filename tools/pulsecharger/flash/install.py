@@ -74,9 +74,11 @@ def install(port: str, request: Request, say: Callable[[str], object]) -> Report
 
 
 def _with_stage(board: dict[str, Any], stage: str | None) -> dict[str, Any]:
-    """The board file with another of its power stages chosen."""
+    """The board file, if it suits a real board, with another of its power stages chosen."""
     if stage and stage not in board["stages"]:
         raise InputError(f"the board has no stage {stage!r}, only {', '.join(board['stages'])}")
+    if board["tick_ms"] > 100:
+        raise InputError("tick_ms: a real board needs 100 or less, to find faults in time")
     return board | {"stage": stage or board["stage"]}
 
 
