@@ -95,7 +95,9 @@ class SSLContext:
     def load_verify_locations(self, der: bytes) -> None:
         self._context.load_verify_locations(cadata=der)
 
-    def wrap_socket(self, stream: Stream, server_hostname: str, do_handshake_on_connect: bool) -> _SecureStream:
+    def wrap_socket(
+        self, stream: Stream, server_hostname: str, do_handshake_on_connect: bool
+    ) -> _SecureStream:
         self._context.check_hostname = self.verify_mode == CERT_REQUIRED
         self._context.verify_mode = self.verify_mode
         return _SecureStream(self._context, stream, server_hostname)
