@@ -22,6 +22,7 @@ class App(Control):
         self.say: Any = print  # the console puts its own in place
         self.console: Any = None
         self.stalling: Any = None  # Tasks.stalling
+        self.restart_clock: Any = None  # Tasks.restart_clock
         self.link: Any = None  # to the MQTT broker
         self.blocked = ""  # why no run may start, until the user has dealt with it
         self._choice: Any = None
@@ -130,6 +131,7 @@ class App(Control):
 
     def launch(self, run: "Any", t_ms: int, resumed: bool) -> None:
         """Let a prepared run begin."""
+        self.restart_clock()  # reading a program takes an RP2040 most of a second, and that was no hang
         try:
             self.begin(
                 run,

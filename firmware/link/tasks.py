@@ -1,6 +1,7 @@
 """The asyncio tasks, and the supervision that turns any failure of theirs into an output that is off."""
 
 import asyncio
+import gc
 import sys
 from time import ticks_add, ticks_diff, ticks_ms
 
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from link.app import App
 
 _RESTART_MS = 1000
+_COLLECT_TICKS = 10
+_COLLECT_MS = 35  # an RP2040 takes about 25 ms to collect garbage
 
 
 class Tasks:
@@ -30,17 +33,22 @@ class Tasks:
         self._job_for: Any = None
         self.guard = Timer(app.hw.mcu, GUARD_TIMER, self._look_for_hang, False)
         app.stalling = self.stalling
+        app.restart_clock = self.restart_clock
 
     async def run(self) -> None:
         """Never returns."""
         self._news = asyncio.Event()
         self._job = self._job_for = None
-        self._ticked_ms = ticks_ms()
+        self.restart_clock()
         self.guard.start(2 * self._app.board["tick_ms"], True)
         for name, service in self._services.items():
             asyncio.create_task(self._supervise(name, service))
         asyncio.create_task(self._supervise("events", self._events))
         await self._supervise("control", self._control)
+
+    def restart_clock(self) -> None:
+        """Count the next tick's time from now. Only with no run on, as it would hide a hang."""
+        self._ticked_ms = ticks_ms()
 
     def stalling(self, work: "Any") -> "Any":
         """Call `work`, which may hold the processor for seconds, with the output off and the run's clock stopped."""
@@ -82,6 +90,7 @@ class Tasks:
 
     async def _control(self) -> None:
         app = self._app
+        ticks = 0
         while True:
             now_ms = ticks_ms()
             dt_ms = ticks_diff(now_ms, self._ticked_ms)
@@ -95,6 +104,14 @@ class Tasks:
                 self._news.set()
             if not app.command.on_ms:
                 wait_ms = max(1, wait_ms - ticks_diff(ticks_ms(), now_ms))
+            # Left to itself, the collector would strike inside a tick. Just before one, no pulse edge is near.
+            ticks += 1
+            if ticks >= (_COLLECT_TICKS if wait_ms > 2 * _COLLECT_MS else 2 * _COLLECT_TICKS):
+                ticks = 0
+                due_ms = ticks_add(ticks_ms(), wait_ms)
+                await asyncio.sleep_ms(max(0, wait_ms - _COLLECT_MS))
+                gc.collect()
+                wait_ms = max(0, ticks_diff(due_ms, ticks_ms()))
             await asyncio.sleep_ms(wait_ms)
 
     def _change_job(self, wanted: "int | None") -> None:

@@ -217,3 +217,11 @@ def test_a_bad_board_file_leaves_the_output_off(charger):
     sim.power_cut()
     assert any("cannot start" in line and "tick_ms" in line for line in sim.lines)
     assert sim.world.is_off()
+
+
+def test_the_time_taken_to_read_a_program_is_no_hang(charger):
+    sim = charger("lipo-500", soc=0.5)
+    prepare = sim.app.prepare
+    sim.app.prepare = lambda *words: sim.world.clock.spend(2_000_000) or prepare(*words)
+    sim.type('run(["Charge at 1C for 5 s"])')
+    assert sim.finish()["result"] == "done"
