@@ -7,6 +7,8 @@ import json
 import subprocess
 import sys
 
+from scipy.integrate import cumulative_trapezoid
+
 from pulsecharger.sim.cells.pybamm import ANODE, library, physics
 
 
@@ -21,14 +23,13 @@ def closed_loop(*words):
 def own(kind, soc, steps, skipped=0, scale=1.0):
     pybamm = library()
     model, values, capacity_ah = physics(kind, soc, 25.0)
-    experiment = pybamm.Experiment(steps, period="2 s" if kind == "li-ion" else "1 min")
+    experiment = pybamm.Experiment(steps, period="2 s" if kind == "li-ion" else "10 s")
     solution = pybamm.Simulation(model, parameter_values=values, experiment=experiment).solve()
     first = sum(len(cycle.t) for cycle in solution.cycles[:skipped])
-    time_s, out_ah, voltage_v, anode_v = (
-        solution[name].entries[first:]
-        for name in ("Time [s]", "Discharge capacity [A.h]", "Battery voltage [V]", ANODE)
+    time_s, out_a, voltage_v, anode_v = (
+        solution[name].entries[first:] for name in ("Time [s]", "Current [A]", "Battery voltage [V]", ANODE)
     )
-    time_s, in_ah = time_s - time_s[0], out_ah[0] - out_ah
+    time_s, in_ah = time_s - time_s[0], cumulative_trapezoid(-out_a, time_s, initial=0) / 3600
     to_90_s = time_s[(soc + in_ah / capacity_ah >= 0.9).argmax()]
     lowest_v = anode_v.min() if kind == "li-ion" else None
     row("PyBaMM's own", time_s[-1], scale * in_ah[-1], to_90_s, voltage_v.max(), lowest_v)
@@ -45,9 +46,10 @@ def row(name, duration_s, charge_ah, to_90_s, peak_v, anode_v):
 def main():
     print("| Method | Minutes | Ah | Minutes to 90 % | Peak V | Lowest anode, mV |\n" + "|---" * 6 + "|")
     own("li-ion", 0.02, ["Charge at 1C until 4.2 V", "Hold at 4.2 V until C/20"])
-    for program in ("cccv", "li-pulse", "cc", "cpcv"):
-        closed_loop("lg-m50", program, "--soc", "0.02", "--tick-ms", "500")
-    steps = ["Discharge at C/20 for 14 h", "Charge at 0.14C until 13 V", "Hold at 13 V until C/100"]
+    for program in (["cccv"], ["li-pulse"], ["cc"], ["cpcv", "--set", "power=0.66P"]):
+        closed_loop("lg-m50", *program, "--soc", "0.02", "--tick-ms", "500")
+    # PyBaMM ends a step on the battery's voltage, but holds a cell's.
+    steps = ["Discharge at C/20 for 14 h", "Charge at 0.14C until 13 V", f"Hold at {13 / 6} V until C/100"]
     own("agm", 0.3, steps, skipped=1, scale=26 / 17)
     lead = ["--soc", "0.3", "--set", "voltage=13 V", "--set", "float=0 h", "--tick-ms", "2000"]
     closed_loop("sealed-12v-26", "iu", *lead)
