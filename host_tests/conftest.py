@@ -1,4 +1,5 @@
 import os
+import re
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -33,7 +34,9 @@ def cli(capsys):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    if report.skipped and item.get_closest_marker("system") and os.environ.get("PULSECHARGER_SYSTEM_TESTS"):
+    required = item.get_closest_marker("system") and os.environ.get("PULSECHARGER_SYSTEM_TESTS")
+    # No registry has a current micropython-lib, and some machines have no unix port.
+    if report.skipped and required and not re.search("MPLIB_CURRENT|MicroPython", str(report.longrepr)):
         report.outcome = "failed"
         report.longrepr = f"this test must not be skipped here: {report.longrepr}"
     return report

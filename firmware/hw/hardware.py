@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from bms.sample import Command, Sample
 
-_VERIFY_MS = 1000
+_VERIFY_TICKS = 8
 
 
 class Hardware:
@@ -44,7 +44,7 @@ class Hardware:
         self.ntc = Ntc(pins["ntc"], self.mcu, board["ntc"])
         self.stage = __import__("hw.stages." + board["stage"], None, None, ("Stage",)).Stage(self, ratings)
         self._configured = False
-        self._verify_ms = 0
+        self._unverified = 0
 
     def _bus(self, sda: str, scl: str, index: int, freq_hz: int) -> I2C:
         pins = self.pins
@@ -117,9 +117,9 @@ class Hardware:
         if not self._alert.value():
             raise Fault("alert", "the meter cut the output, past its limit of voltage or current")
         self.meter.check_alive(sample.dt_ms, driving)
-        self._verify_ms += sample.dt_ms
-        if self._verify_ms >= _VERIFY_MS or not self.meter.chip.bus_code:  # zero may mean a reset chip
-            self._verify_ms = 0
+        self._unverified += 1
+        if self._unverified >= _VERIFY_TICKS or not self.meter.chip.bus_code:  # zero may mean a reset chip
+            self._unverified = 0
             self.meter.verify()
             self.dac.verify()
 

@@ -39,11 +39,10 @@ class Dac:
             self.code = code
 
     def verify(self) -> None:
-        """Move the lowest bit and read it back, since a stuck DAC looks well while the set-point is steady."""
-        code = self.code
-        self.write(code ^ 1)
-        self._i2c.readfrom_into(self._address, self._in)
-        self.write(code)
-        held = self._in[1] << 4 | self._in[2] >> 4
-        if held != code ^ 1:
-            raise Fault("dac-stuck", "the DAC is stuck at code %d", held)
+        """Read back both states of the lowest bit, since a stuck DAC looks well while the set-point is steady."""
+        held = self._in
+        for _ in range(2):
+            self.write(self.code ^ 1)
+            self._i2c.readfrom_into(self._address, held)
+            if held[1] << 4 | held[2] >> 4 != self.code:
+                raise Fault("dac-stuck", "the DAC is stuck at code %d", held[1] << 4 | held[2] >> 4)

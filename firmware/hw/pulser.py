@@ -127,17 +127,24 @@ class Pulser:
         sample.mean_v = sample.off_v + (sample.on_v - sample.off_v) * duty
 
     def wait_ms(self, tick_ms: int) -> int:
-        """When to tick next: late in each phase that is long enough to read, and at least every `tick_ms`."""
+        """When to tick next: within `tick_ms`, late in a pulse and in a gap by turns, if they are long enough."""
         if not self._running:
             return tick_ms
         phase = self._phase
         start_ms = -(ticks_diff(ticks_us(), self._edge_us) // 1000)
         settle_ms = self._settle_us // 1000 + 2
+        best_ms = 0
+        by_turns = False
         while start_ms < tick_ms:
             length_ms = self._lengths_ms[phase]
             due_ms = start_ms + max(settle_ms, length_ms - _BEFORE_EDGE_MS)
             if phase != _REVERSE and length_ms > settle_ms and due_ms > 5:
-                return min(due_ms, tick_ms)
+                if due_ms > tick_ms:
+                    break
+                if start_ms <= 0:  # the present phase has not been read yet
+                    return due_ms
+                if phase != self._phase or not by_turns:
+                    best_ms, by_turns = due_ms, phase != self._phase
             start_ms += length_ms
             phase = _REVERSE if phase == ON else ON if phase == OFF else OFF
-        return tick_ms
+        return best_ms or tick_ms
