@@ -188,9 +188,8 @@ class PeakWatch:
             self._away_ms = 0
         self._amps += (amps - self._amps + 8) // 16
         self._spare_ms = min(self._spare_ms + dt_ms * 2 // 3, _HOLD_MS)
-        settled = self._skip_ms <= 0
-        if not settled:
-            self._skip_ms -= dt_ms
+        settled = self._skip_ms < max(dt_ms, 1)  # a pulse may have just one reading, at its end
+        self._skip_ms = max(self._skip_ms - dt_ms, 0)
         return settled
 
     def _is_held_off(self) -> bool:

@@ -144,3 +144,19 @@ def test_a_fall_of_current(asked_a, limited, rest_v, outcome):
     command.current_a, command.limited, sample.on_a = asked_a, limited, 1.0
     ended = any(watch.update(sample, command, True) for _ in range(10))
     assert (("backstop" if watch.backstop else "full") if ended else None) == outcome
+
+
+def test_a_discharge_and_a_rest_before_the_charge_are_passed_over(nicd):
+    log, socs, _ = nicd
+    before_a, before_v = np.repeat([-0.8, 0], 600), np.append(np.linspace(8.2, 5.4, 600), np.full(600, 6.6))
+    current_a, voltage_v = np.append(before_a, log.current_a), np.append(before_v, log.voltage_v)
+    whole = Log(np.arange(len(current_a)) * STEP_S, current_a, voltage_v)
+    assert_ends_full(whole, np.append(np.zeros(1200), socs), "nicd-6s-800", 1.2)
+
+
+def test_a_log_of_every_pulse_edge(nicd):
+    log, socs, _ = nicd
+    time_s = np.cumsum(np.tile([0.2, 0.005, 0.095], 10_000)) + log.time_s[-1] / 2
+    current_a = np.tile([0.6, -0.6, 0], 10_000)
+    pulsed = Log(time_s, current_a, np.interp(time_s, log.time_s, log.voltage_v) + 0.18 * (current_a - 0.4))
+    assert_ends_full(pulsed, socs, "nicd-6s-800", 0.45)

@@ -48,7 +48,7 @@ class Cell:
 
     def __init__(self, battery: "dict[str, Any]", soc: float, ambient_c: float) -> None:
         kind = battery["type"]
-        given = dict(DEFAULTS[kind])
+        given: dict[str, Any] = dict(DEFAULTS[kind])
         given.update(battery.get("simulation", {}))
         count = int(given.get("cells", battery["cells"]))
         self.capacity_ah = given.get("capacity_ah", battery["capacity_ah"])
