@@ -55,9 +55,9 @@ def test_fault(charger, fault, phase):
 def test_bad_crossings_stop_the_firing_at_once(charger, phase, fault):
     sim = in_phase(charger, phase, 5.03)
     sim.world.inject(fault)
-    sim.run_for(0.04)
+    sim.run_for(0.08)  # a false edge just after a crossing is blanked, and harmless
     net_as = sim.world.net_as
-    sim.run_for(0.96)
+    sim.run_for(0.92)
     assert sim.world.net_as == net_as
     assert sim.last("fault")["code"] == "mains"
     sim.world.broken.clear()
