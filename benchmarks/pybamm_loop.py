@@ -46,7 +46,8 @@ def row(name, duration_s, charge_ah, to_90_s, peak_v, anode_v):
 def main():
     print("| Method | Minutes | Ah | Minutes to 90 % | Peak V | Lowest anode, mV |\n" + "|---" * 6 + "|")
     own("li-ion", 0.02, ["Charge at 1C until 4.2 V", "Hold at 4.2 V until C/20"])
-    for program in (["cccv"], ["li-pulse"], ["cc"], ["cpcv", "--set", "power=0.66P"]):
+    boost = ["boost", "--set", "boost_current=1C", "--set", "current=0.5C"]  # the cell is rated for 1C
+    for program in (["cccv"], ["li-pulse"], ["cc"], ["cpcv", "--set", "power=0.66P"], boost):
         closed_loop("lg-m50", *program, "--soc", "0.02", "--tick-ms", "500")
     # PyBaMM ends a step on the battery's voltage, but holds a cell's.
     steps = ["Discharge at C/20 for 14 h", "Charge at 0.14C until 13 V", f"Hold at {13 / 6} V until C/100"]

@@ -13,6 +13,5 @@ for runtime in launch.RUNTIMES[: 2 if launch.micropython() else 1]:
     result = json.loads(subprocess.run([sys.executable, *words], capture_output=True, check=True).stdout)
     after = os.times()
     cpu_s = after.children_user + after.children_system - before.children_user - before.children_system
-    print(
-        f"{runtime}: {result['duration_s']:.0f} s in {cpu_s:.1f} s of CPU, {result['duration_s'] / cpu_s:.0f} times real time"
-    )
+    board_s = result["duration_s"]
+    print(f"{runtime}: {board_s:.0f} s in {cpu_s:.1f} s of CPU, {board_s / cpu_s:.0f} times real time")

@@ -213,7 +213,8 @@ class Engine:
             if not tapers and sample.voltage_v <= command.limit_v * (1 + _REACHED):
                 return "reached the cut-off, %.4g V" % command.limit_v
         elif battery.chemistry == NICKEL and command.limit_v >= battery.max_v:
-            if sample.voltage_v >= command.limit_v * (1 - _REACHED):
+            reached = sample.voltage_v >= command.limit_v * (1 - _REACHED)
+            if reached:
                 raise Fault("voltage-limit", "stopped at the backstop of %.3f V, with no peak", battery.max_v)
         return ""
 

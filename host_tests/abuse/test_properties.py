@@ -1,6 +1,7 @@
 """A sample of the seeded stories. benchmarks/stories.py plays any number."""
 
 import pytest
+
 from abuse.scenario import play
 
 

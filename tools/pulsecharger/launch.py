@@ -52,7 +52,7 @@ def specify(
 ) -> dict[str, Any]:
     """The spec of a board whose flash is `folder`/flash. `more` adds the keys that docs/simulator.md lists.
 
-    `files`, by path, and `settings` are put on the flash. Without a `stage`, the battery gets the first that is big enough.
+    `files`, by path, and `settings` are put on the flash. Without a `stage`, the battery gets one that fits.
     """
     from pulsecharger.sim.world import new_cell
 
