@@ -5,7 +5,7 @@ NICKEL = "nickel"
 LEAD = "lead"
 
 # fmt: off
-# type: family, charge_v, max_v, highest max_v, min_v, lowest min_v, finish_v, recovery_v, float_v
+# By type: family, charge_v, max_v, highest max_v, min_v, lowest min_v, finish_v, recovery_v, float_v
 VOLTAGES = {
     "li-ion":  (LITHIUM, 4.20, 4.20, 4.35, 3.00, 2.50, 0.0,  0.0,  0.0),
     "lfp":     (LITHIUM, 3.60, 3.60, 3.65, 2.50, 2.00, 0.0,  0.0,  0.0),
@@ -16,7 +16,7 @@ VOLTAGES = {
     "gel":     (LEAD,    2.35, 2.40, 2.45, 1.75, 1.60, 2.70, 0.0,  2.27),
 }
 
-# family: charge C, highest charge C, discharge C, charge window, discharge window, charge factor, hours,
+# By family: charge C, highest charge C, discharge C, charge window, discharge window, charge factor, hours,
 # trickle C, ohm * Ah a cell
 LIMITS = {
     LITHIUM: (1.0, 10.0, 1.0, (0, 45),   (-20, 60), 1.2, 12.0, 0.0,   0.12),

@@ -29,6 +29,8 @@ class Simulation:
     The keywords are those of `launch.specify`. Time passes only inside the methods.
     """
 
+    app: Any = None  # the firmware's own object, to look at
+
     def __init__(
         self, battery: str | Path | dict[str, Any], choose: bool = True, trace: bool = True, **spec: Any
     ) -> None:
@@ -39,7 +41,6 @@ class Simulation:
         self.lines: list[str] = []  # all that the board has printed
         self.events: list[dict[str, Any]] = []
         self.rows: list[Row] = []
-        self.app: Any = None  # the firmware's own object, to look at
         if trace:
             self.world.trace = Trace(self.world, lambda row: self.rows.append(Row(*row)))
         self.board.port.on_line = lambda line: self.lines.append(launch.shown(line))

@@ -13,7 +13,7 @@ _SUPPLY_V = 3.3
 
 
 class Pin:
-    IN, OUT, PULL_UP, PULL_DOWN = 0, 1, 1, 2
+    IN, OUT = 0, 1
     IRQ_FALLING, IRQ_RISING = 4, 8
     mcu: "Mcu"
 
