@@ -41,7 +41,7 @@ def main() -> int:
 
     with tempfile.TemporaryDirectory() as folder:
         board = Board(
-            launch.specify(folder, "lipo-500", tick_ms=2000, soc=0.2, lines=lines, until_prompt=True)
+            launch.specify(folder, "lipo-500", tick_ms=5000, soc=0.2, lines=lines, until_prompt=True)
         )
         board.port.on_line = hear
         print("cycle   day  Ah out Rs mohm  heap blocks  CPU s")

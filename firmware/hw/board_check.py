@@ -36,7 +36,7 @@ def check_board(values: "Any") -> None:
     file.number("meter_address", 0x40, 0x4F, kind=int)
     file.number("dac_address", 0x60, 0x67, kind=int)
     file.number("lcd_address", 0x20, 0x3F, kind=int)
-    tick_ms = file.number("tick_ms", 20, 2000, kind=int)
+    tick_ms = file.number("tick_ms", 20, 5000, kind=int)
     file.number("keepalive_ms", tick_ms + 200, tick_ms + 800, kind=int)
     ntc = Fields(file.take("ntc", dict), "ntc.")
     ntc.number("r25_ohm", 1000, 200_000)

@@ -42,7 +42,7 @@ class Watchdog:
 
     def __init__(self, mcu: str, tick_ms: int) -> None:
         self._rp2040 = mcu == "rp2040"
-        self._timeout_ms = max(4000, 4 * tick_ms)
+        self._timeout_ms = max(4000, tick_ms + 3000)
         self._wdt: Any = None
         self.tripped = machine.reset_cause() == machine.WDT_RESET
         if self._rp2040:

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--board", default="pico", help="a built-in board or a board file (pico)")
     add("--stage", choices=("bench", "supply", "scr"), help="the power stage (one that fits)")
     add("--runtime", choices=RUNTIMES, default="cpython", help="what runs the firmware (cpython)")
-    add("--tick-ms", type=between(20, 2000, int), metavar="MS", help="the control tick; coarser runs faster")
+    add("--tick-ms", type=between(20, 5000, int), metavar="MS", help="the control tick; coarser runs faster")
     add("--fault", type=_fault, action="append", default=[], metavar="NAME@SECONDS", help=", ".join(FAULTS))
     add(
         "--terminals",

@@ -19,7 +19,7 @@ _MODELS = {"li-ion": "lithium", "lfp": "lithium", "nicd": "nickel", "nimh": "nic
 _GATES = ("charge", "discharge", "scr_gate", "eis_enable", "ripple")
 _BIAS_V, _BIAS_OHM, _BIAS_S = 0.3, 10_000.0, 0.04  # what holds open terminals
 _SHORT_OHM = 0.002
-_LONGEST_STEP_US = 2_100_000
+_LONGEST_STEP_US = 5_100_000
 _ALERT_POLL_US = 600
 
 
