@@ -90,9 +90,8 @@ class App(Control):
         """Say which battery is connected: a name, or a dict with a battery file's fields."""
         self.need_idle()
         if name != self._choice or not isinstance(name, str):
-            self.battery = self.gauge = self._choice = (
-                None  # a refused choice must not leave the last one in force
-            )
+            # A refused choice must not leave the last one in force.
+            self.battery = self.gauge = self._choice = None
         battery = library.battery(name)
         kept = self.battery and self.battery.capacity_ah == battery.capacity_ah and self.gauge.state()
         self.battery = battery

@@ -147,6 +147,9 @@ class Console:
                 await self._execute(source.strip())
 
     async def _execute(self, source: str) -> None:
+        if source.rstrip("()") in ("exit", "quit"):
+            self.print("Close your terminal, with Ctrl-] in `pulsecharger console`. A board's run goes on.")
+            return
         try:
             try:
                 code = compile(source + "()" if source in _BARE else source, "<prompt>", "eval")
@@ -166,8 +169,9 @@ class Console:
     async def _read_line(self, prompt: str, secret: bool = False) -> str:
         self._line = bytearray()
         self._secret = secret
+        again = "\r\x1b[K" if self._prompt else ""  # after Ctrl-C, the last prompt still stands
         self._prompt = prompt
-        self.write(prompt)
+        self.write(again + prompt)
         idle_ms = 0
         while True:
             for _ in range(16):
@@ -213,4 +217,6 @@ class Console:
             self._line.append(byte)
             if byte < 128 and not self._secret:
                 self.write(chr(byte))
+            elif not self._secret and self._typed()[-1] != "?":  # the last byte of a wider character
+                self.write(self._typed()[-1])
         return False

@@ -89,7 +89,11 @@ def show(app: "App", name: str) -> str:
 def battery(app: "App", name: "Any" = None) -> str:
     """Choose the battery, and describe it."""
     if name is not None:
-        app.select(name)
+        app.need_idle()
+        try:
+            app.select(name)
+        except ValueError as error:
+            raise ValueError("%s. No battery is chosen now" % error)
     chosen = app.battery
     if not chosen:
         return "No battery is chosen. Choose from " + batteries(app)
@@ -152,7 +156,10 @@ def gauge(app: "App", mode: "str | None" = None) -> str:
         if app.battery:
             app.new_gauge()
     report = app.gauge.report() if app.gauge else {}
+    report["soc"] = app.soc()
     report["mode"] = app.settings.get("gauge", "filter")
+    if report["mode"] == "filter" and app.battery and "model" not in app.battery.gauge:
+        report["mode"] = "count, as this battery's file has no model for the filter"
     return "\n".join(["%s: %s" % (key, report[key]) for key in sorted(report) if report[key] is not None])
 
 

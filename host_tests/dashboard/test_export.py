@@ -108,8 +108,8 @@ def test_battery_names_stay_text(db, cli, tmp_path, name, cell):
         (["--format", "cycles"], "no cycle records"),
         (["--spectrum", "0"], "has spectra 1 to 1"),
         (["--format", "bdf", "--spectrum", "1"], "goes with --format impedance"),
-        (["--out", "test.db"], "is the recording itself"),
-        (["--out", "absent/x.csv"], "absent/x.csv: No such file"),
+        (["--out", "test.db"], "one of the inputs"),
+        (["--out", "absent/x.csv"], "absent/x.csv: its folder does not exist"),
         (["--db", "absent.db"], "no such recording"),
     ],
 )
@@ -127,3 +127,9 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path):
     with pytest.raises(KeyError):
         write_log(path, [*short_run(), {"kind": "sample", "run": 1}])
     assert (path.read_text(), list(tmp_path.iterdir())) == ("earlier", [path])
+
+
+def test_a_folder_is_made_if_it_is_named_as_one(db, cli):
+    store(db, numbered(short_run()))
+    assert cli("export", "--db", db, "--out", f"{db.parent}/results/")[0] == 0
+    assert len(list(db.parent.glob("results/*.bdf.*"))) == 2

@@ -39,6 +39,7 @@ def test_it_is_python(charging):
     assert charging.type("double(21)") == "42"
     assert charging.type('app.status()["program"]') == "li-pulse"
     assert charging.type('print("25 °C")') == "25 °C"
+    assert '>>> print("25 °C")' in charging.lines
     assert charging.type("1 + 22\x7f") == "3"
     assert still_pulses(charging)
 
@@ -52,6 +53,8 @@ def test_it_is_python(charging):
         ("chrage()", "help()"),
         ("pause()", "only a running program"),
         ("resume()", "nothing is paused"),
+        ("exit", "Ctrl-]"),
+        ('battery("lipo500")', "No battery is chosen now"),
         ("1 +", "SyntaxError"),
         ("raise SystemExit", "SystemExit"),
         ('show("nothing")', "no program"),

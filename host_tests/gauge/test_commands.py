@@ -124,3 +124,19 @@ def test_with_the_filter_pulses_begin_at_a_true_70_percent_and_fill_the_cell(cha
     assert sim.run_until(lambda: sim.app.command.on_ms, 10_000)
     assert sim.world.cell.soc == pytest.approx(0.7, abs=0.03)
     assert sim.finish()["result"] == "done" and sim.world.cell.soc >= 0.97
+
+
+def test_replay_keeps_the_battery_file_and_doubts_a_wrong_one(cli, tmp_path):
+    log, battery = write_log(tmp_path / "log.csv", "ncr18650pf"), tmp_path / "b.json"
+    battery.write_text(json.dumps(load_battery("lipo-500")))
+    assert cli("replay", "soc", log, "--battery", battery, "--out", battery)[0] == 2
+    assert "holds 0.5 Ah" in cli("replay", "soc", log, "--battery", battery, "--out", tmp_path / "s.csv")[2]
+    assert "ceiling" in cli("replay", "soc", log, "--battery", "a123-lfp", "--out", tmp_path / "s.csv")[2]
+    assert "rated 0.5 Ah" in cli("characterize", log, "--ratings", battery, "--out", tmp_path / "c.json")[2]
+
+
+def test_a_slow_log_alone_gives_a_gauge_that_counts(cli, charger, measured, tmp_path):
+    cli("characterize", measured / "panasonic_18650pf" / "c20_25c.csv", "--out", tmp_path / "b.json")
+    sim = charger(tmp_path / "b.json", soc=0.5, tick_ms=1000)
+    sim.run(["Charge at 1C until 60% SOC"])
+    assert sim.world.cell.soc == pytest.approx(0.6, abs=0.02)

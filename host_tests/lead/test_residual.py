@@ -128,7 +128,7 @@ def test_a_bad_capture_is_refused(cli, log, spoil, cause):
 def test_other_bad_input(cli, log):
     path = log(capture(25))
     assert "for lead-acid" in cli("residual", "lipo-500", path)[2]
-    assert "also another" in cli("residual", AGM, path, "--out", path)[2]
+    assert "one of the inputs" in cli("residual", AGM, path, "--out", path)[2]
     assert "missing.txt" in cli("residual", AGM, path.with_name("missing.txt"))[2]
     assert path.read_text() == capture(25)
 

@@ -4,11 +4,15 @@ import json
 import os
 import subprocess
 import sys
+import tomllib
 import zipfile
+from importlib import metadata
 from pathlib import Path
 
 import pytest
 from hatchling.builders.wheel import WheelBuilder
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from pulsecharger import paths
 
@@ -50,3 +54,33 @@ def test_nothing_is_left_out(site):
 def test_simulate(site, runtime):
     words = ("simulate", "lipo-500", "rest", "--set", "time=5 s", "--runtime", runtime, "--json")
     assert json.loads(python(site, "-m", "pulsecharger", *words))["result"] == "done"
+
+
+def required(name, extras=()):
+    """A distribution and all that it pulls in."""
+    found = {canonicalize_name(name)}
+    for need in map(Requirement, metadata.requires(name) or ()):
+        if not need.marker or any(need.marker.evaluate({"extra": extra}) for extra in ("", *extras)):
+            found |= required(need.name, tuple(need.extras))
+    return found
+
+
+def test_the_declared_dependencies_are_enough(site):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    needs = [need for need in map(Requirement, declared) if not need.marker or need.marker.evaluate()]
+    allowed = set().union(*(required(need.name) for need in needs))
+    owners = metadata.packages_distributions().items()
+    hidden = [
+        top
+        for top, names in owners
+        if top != "pulsecharger" and not allowed & set(map(canonicalize_name, names))
+    ]
+    found = [path.relative_to(site).with_suffix("") for path in (site / "pulsecharger").rglob("[!_]*.py")]
+    modules = [
+        ".".join(path.parts)
+        for path in found
+        if path.parts[1] not in ("firmware", "boards", "emulator", "sim")
+    ]
+    code = f"import sys; sys.modules.update(dict.fromkeys({hidden})); print(len([__import__(m) for m in {modules}]))"
+    assert "pytest" in hidden
+    assert int(python(site, "-c", code)) > 50

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import subprocess
 import sys
 
@@ -118,3 +119,15 @@ def test_help_loads_no_heavy_library():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split()
     assert "pulsecharger.cli" in loaded
     assert not {"numpy", "scipy", "matplotlib", "aiohttp", "asyncio"} & set(loaded)
+
+
+def test_a_fault_that_never_strikes_is_mentioned(cli, program):
+    status, _, error = cli("simulate", "lipo-500", program, "--fault", "overheat@500")
+    assert status == 0
+    assert "ended before overheat@500" in error
+
+
+def test_a_sweep_shows_its_figures(cli, tmp_path):
+    (tmp_path / "p.txt").write_text("Measure impedance from 1 Hz to 5 kHz, 4 points per decade")
+    rs_mohm = re.search(r"Rs ([\d.]+) mOhm", cli("simulate", "lipo-500", tmp_path / "p.txt")[1])[1]
+    assert float(rs_mohm) == pytest.approx(145, rel=0.03)

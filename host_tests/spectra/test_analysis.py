@@ -127,7 +127,7 @@ def test_overlays(cli, tmp_path):
         (np.linspace(100, 110, 20), ["analyze"], "too narrow"),
         (HZ, ["analyze", "--low-hz", "1e9"], "at least 5"),
         (HZ, ["analyze", "--plot", "x.doc"], "x.doc"),
-        (HZ, ["simulate", "--out", "cell.csv"], "the spectrum itself"),
+        (HZ, ["simulate", "--out", "cell.csv"], "one of the inputs"),
         (HZ, ["simulate", "--out", "nowhere/out.csv"], "does not exist"),
         (HZ, ["simulate", "--out", "out.csv", "--low-hz", "0.01"], "the file covers"),
         (HZ * 1e5, ["simulate", "--out", "out.csv"], "the file covers"),

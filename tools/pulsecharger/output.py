@@ -1,8 +1,13 @@
-"""Write an output file whole or not at all."""
+"""Output files: checked before the work, and written whole or not at all."""
 
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
+
+from pulsecharger.errors import InputError
+
+PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 def write_lines(path: str | Path, lines: Iterable[str]) -> None:
@@ -22,3 +27,22 @@ def write_lines(path: str | Path, lines: Iterable[str]) -> None:
     finally:
         if partial.exists():
             partial.unlink()
+
+
+def check_outputs(outputs: Iterable[Any], inputs: Iterable[Any], plot: str | Path | None = None) -> None:
+    """Refuse, before any work, an output that cannot be written or that would replace another file in use.
+
+    Outputs that were not asked for are None. Inputs that are a built-in's name are harmless.
+    """
+    if plot and Path(plot).suffix.lower() not in PICTURES:
+        raise InputError(f"--plot {plot}: the name must end in one of {', '.join(PICTURES)}")
+    read = [name for name in inputs if name and Path(name).is_file()]
+    written: set[Path] = set()
+    for path in map(Path, filter(None, (*outputs, plot))):
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'its folder does not exist'}")
+        if path.is_file() and any(path.samefile(name) for name in read):
+            raise InputError(f"{path}: is one of the inputs, and writing would overwrite it")
+        if path.resolve() in written and not path.is_char_device():
+            raise InputError(f"{path}: is given for two outputs")
+        written.add(path.resolve())

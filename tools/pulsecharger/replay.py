@@ -40,3 +40,19 @@ def follow(
         sample.mean_a, sample.mean_v = sample.current_a, sample.voltage_v
         gauge.update(sample)
         yield gauge
+
+
+def mismatch(log: Log, fields: dict[str, Any]) -> str | None:
+    """What in a log this battery could not have done, if anything."""
+    use_firmware()
+    from bms.battery import Battery
+
+    battery = Battery(fields)
+    top_v = float(np.quantile(log.voltage_v, 0.95))
+    if top_v > 1.03 * battery.ceiling_v(0):
+        return f"the log stands at {top_v:.4g} V, and the ceiling of {battery.name} is {battery.ceiling_v(0):.4g} V"
+    counted_ah = np.cumsum(log.current_a * np.diff(log.time_s, prepend=log.time_s[0])) / 3600
+    given_ah = float(np.max(np.maximum.accumulate(counted_ah) - counted_ah))
+    if given_ah > 1.3 * battery.capacity_ah:
+        return f"the log takes {given_ah:.3g} Ah out, and {battery.name} holds {battery.capacity_ah:g} Ah"
+    return None

@@ -42,6 +42,10 @@ def derive(runs: list[Run], ratings: dict[str, Any]) -> tuple[dict[str, Any], li
     _, _, usual_v, top_v, min_v, bottom_v = VOLTAGES[kind][:6]
     full_v = ratings.get("cell_charge_v", ratings.get("cell_max_v", usual_v))
     capacity_ah, rough_v = align(runs, full_v, kind == "lfp")
+    if not 0.5 <= capacity_ah / ratings.get("capacity_ah", capacity_ah) <= 1.5:
+        raise InputError(
+            f"the logs hold {capacity_ah:.4g} Ah, so they are not of a battery rated {ratings['capacity_ah']:g} Ah"
+        )
     fit = fit_model(runs, capacity_ah, rough_v)
     ocv_v = np.clip(fit.ocv_v, 0.9 * bottom_v, min(top_v, full_v)).round(4).tolist()
     ohm = max(fit.model["series_ohm"] + float(np.median(fit.model["transfer_ohm"])), 1e-4 / capacity_ah)
@@ -58,9 +62,14 @@ def derive(runs: list[Run], ratings: dict[str, Any]) -> tuple[dict[str, Any], li
     fields |= {
         "resistance_ohm": _rounded(cells * (ohm + float(np.median(fit.model["lag_ohm"][0]))), 3),
         "ocv_v": ocv_v,
-        "gauge": kept | {"capacity_ah": _rounded(capacity_ah, 4), "model": _rounded(fit.model, 3)},
-        "simulation": _rounded(fit_twin(runs, kind, capacity_ah, twin_v, ohm, cells), 4) | {"ocv_v": twin_v},
+        "gauge": kept | {"capacity_ah": _rounded(capacity_ah, 4)},
+        "simulation": {"capacity_ah": _rounded(capacity_ah, 4), "ocv_v": twin_v},
     }
+    # Slow logs say nothing of the voltage under load, and a filter with a wrong model is worse than none.
+    if not all(run.slow for run in runs):
+        fields["gauge"]["model"] = _rounded(fit.model, 3)
+        twin = fit_twin(runs, kind, capacity_ah, twin_v, ohm, cells)
+        fields["simulation"] = _rounded(twin, 4) | {"ocv_v": twin_v}
     try:
         Battery(fields)
     except ValueError as error:

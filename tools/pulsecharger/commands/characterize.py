@@ -6,11 +6,12 @@ from pathlib import Path
 
 from pulsecharger import catalog
 from pulsecharger.errors import InputError
-from pulsecharger.output import write_lines
+from pulsecharger.output import check_outputs, write_lines
 from pulsecharger.readers import add_reader_arguments, read_log, reader_options
 
 _ROOM_C = 25.0
 _POOR_V = 0.06
+_LEAST_OHM_AH = 0.008  # under that of any cell made for power
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,12 +46,12 @@ def run(args: argparse.Namespace) -> int:
     from pulsecharger.characterize.battery import as_text, derive
     from pulsecharger.characterize.runs import make_run
 
+    # --out may be the file of --ratings, whose ratings are kept.
+    check_outputs([args.out], [_split(word)[0] for word in args.logs])
     ratings = catalog.load_battery(args.ratings) if args.ratings else {}
     ratings["name"] = Path(args.out).stem[:60] if args.name is None else args.name
     runs, warnings = [], []
     for path, temp_c in map(_split, args.logs):
-        if path.resolve() == Path(args.out).resolve():
-            raise InputError(f"--out {args.out} would overwrite one of the logs")
         log = read_log(path, reader_options(args))
         if log.temperature_c is None and temp_c is None:
             warnings.append(
@@ -60,10 +61,17 @@ def run(args: argparse.Namespace) -> int:
     fields, rms_v = derive(runs, ratings)
     if all(one.slow for one in runs):
         warnings.append(
-            "Every log is slow, so the resistances are rough. Add one with pulses or a changing load."
+            "Every log is slow, so the gauge will only count. For its filter, add one with pulses or a changing load."
         )
     if not args.ratings:
-        warnings.append("The limits are those usual for the type, and 1C. Check them against the datasheet.")
+        warnings.append(
+            f"The limits are guesses: 1C, the type's usual ceiling, and a cut-off of {fields['cell_min_v']:g} V,"
+            " as in the logs. Check them against the datasheet."
+        )
+    if fields["resistance_ohm"] * fields["gauge"]["capacity_ah"] < _LEAST_OHM_AH * fields["cells"]:
+        warnings.append(
+            "The capacity is very small for this resistance. If the times are minutes, give --unit time=min."
+        )
     write_lines(args.out, [as_text(fields)])
 
     errors = [(one.name, round(1000 * error_v, 1)) for one, error_v in zip(runs, rms_v, strict=True)]

@@ -4,14 +4,13 @@ import argparse
 import itertools
 import json
 import sys
-from pathlib import Path
 
 from pulsecharger import catalog
 from pulsecharger.compare import simulated, sources, tables
 from pulsecharger.compare.ranking import compare
 from pulsecharger.compare.trial import Trial, name_trials
 from pulsecharger.errors import InputError
-from pulsecharger.output import write_lines
+from pulsecharger.output import check_outputs, write_lines
 from pulsecharger.readers import add_reader_arguments, reader_options
 
 _SPECTRA = 10  # in a test, unless --eis-every says otherwise
@@ -85,20 +84,12 @@ def _simulate(args: argparse.Namespace, methods: list[simulated.Method]) -> list
     )
 
 
-def _check_out(out: Path, inputs: list[str]) -> None:
-    """Before hours of simulation, not after."""
-    if out.is_dir() or not out.parent.is_dir():
-        raise InputError(f"--out {out}: expected a file in a folder that exists")
-    names = {name for given in inputs for name in (given, given.rpartition(":")[0])}
-    if out.resolve() in {Path(name).resolve() for name in names}:
-        raise InputError(f"--out {out} is one of the inputs")
-
-
 def run(args: argparse.Namespace) -> int:
     methods = _methods(args)
     if not (args.sources or methods):
         raise InputError("nothing to compare: give recorded runs, or --paper, --gaps or --method")
-    _check_out(Path(args.out), [*args.sources, args.battery, *(method.program for method in methods)])
+    files = [name for source in args.sources for name in (source, source.rpartition(":")[0])]
+    check_outputs([args.out], [*files, args.battery, *(method.program for method in methods)])
     trials = [trial for source in args.sources for trial in sources.load(source, reader_options(args))]
     if args.label and len(args.label) != len(trials) + len(methods):
         raise InputError(f"{len(args.label)} labels for {len(trials) + len(methods)} runs")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pulsecharger.errors import InputError
+from pulsecharger.output import check_outputs
 from pulsecharger.readers.options import add_reader_arguments, reader_options
 
 
@@ -25,6 +26,7 @@ def run(args: argparse.Namespace) -> int:
     from pulsecharger.eis.analysis import analyze
     from pulsecharger.readers import read_spectrum
 
+    check_outputs([], args.spectra, args.plot)
     analyses = []
     for path in args.spectra:
         spectrum = read_spectrum(path, reader_options(args))

@@ -8,7 +8,7 @@ from typing import Any
 
 from pulsecharger import launch
 from pulsecharger.errors import InputError
-from pulsecharger.output import write_lines
+from pulsecharger.output import check_outputs, write_lines
 from pulsecharger.readers import add_reader_arguments, reader_options
 from pulsecharger.sim_options import between
 
@@ -32,11 +32,8 @@ def run(args: argparse.Namespace) -> int:
     from pulsecharger.eis.replay import sweep
     from pulsecharger.readers import read_spectrum
 
+    check_outputs([args.out], [args.spectrum, args.board])
     given = read_spectrum(args.spectrum, reader_options(args))
-    if args.out.is_dir() or not args.out.parent.is_dir():
-        raise InputError(f"{args.out}: {'is a folder' if args.out.is_dir() else 'its folder does not exist'}")
-    if args.out.is_file() and args.out.samefile(args.spectrum):
-        raise InputError(f"{args.out}: is the spectrum itself; choose another --out")
     try:
         curve = Curve(given.frequency_hz, given.z_ohm)
     except InputError as error:

@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from pulsecharger.errors import InputError
-from pulsecharger.output import write_lines
+from pulsecharger.output import check_outputs, write_lines
 from pulsecharger.recording.database import Database, Record
 from pulsecharger.recording.options import add_database_argument
 from pulsecharger.recording.tables import SUFFIXES, file_name, table_lines
@@ -38,7 +38,11 @@ def _print_runs(runs: list[Record]) -> None:
         cells = (
             *(run["id"], run["charger"], f"{datetime.fromtimestamp(run['started_unix']):%Y-%m-%d %H:%M}"),
             *(run["battery"] or "?", run["program"] or "?", f"{run['t_ms'] / 3.6e6:.2f}"),
-            *(f"{run['charge_ah']:.3f}", f"{run['discharge_ah']:.3f}", (run["result"] or "running") + gap),
+            *(
+                f"{run['charge_ah']:.3f}",
+                f"{run['discharge_ah']:.3f}",
+                (run["result"] or "no end recorded") + gap,
+            ),
         )
         # Names come from the network, and must not drive the terminal.
         rows.append(["".join(c if c.isprintable() else "?" for c in str(cell)) for cell in cells])
@@ -74,10 +78,11 @@ def _export(database: Database, args: argparse.Namespace) -> None:
         sys.stdout.writelines(lines)
         return
     out = Path(args.out or ".")
+    if (args.out or "").endswith("/"):
+        out.mkdir(parents=True, exist_ok=True)
     if out.is_dir():
         out /= file_name(chosen, table, args.spectrum)
-    if out.exists() and out.samefile(args.db):
-        raise InputError(f"--out {out} is the recording itself")
+    check_outputs([out], [args.db])
     write_lines(out, lines)
     if table == "bdf" and out.name.endswith(SUFFIXES["bdf"]):
         metadata = json.dumps({"pulsecharger": {"format": 1} | chosen}, indent=2)

@@ -3,13 +3,12 @@
 import argparse
 import json
 import sys
-from pathlib import Path
 
 from pulsecharger import catalog
 from pulsecharger.errors import InputError
-from pulsecharger.output import write_lines
+from pulsecharger.output import check_outputs, write_lines
 from pulsecharger.readers import add_reader_arguments, read_log, reader_options
-from pulsecharger.replay import follow
+from pulsecharger.replay import follow, mismatch
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,13 +32,14 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--soc must be from 0 to 1, not {args.soc:g}")
     if args.temp is not None and not -40 <= args.temp <= 70:
         raise InputError(f"--temp must be from -40 to 70, not {args.temp:g}")
-    if Path(args.log).resolve() == Path(args.out).resolve():
-        raise InputError(f"--out {args.out} would overwrite the log")
+    check_outputs([args.out], [args.log, args.battery])
     battery = catalog.load_battery(args.battery)
     log = read_log(args.log, reader_options(args))
     filtered = args.mode == "filter" and "model" in battery.get("gauge", {})
     if filtered and log.temperature_c is None and args.temp is None:
         print("pulsecharger: the log has no temperature, so 25 C is taken; see --temp", file=sys.stderr)
+    if doubt := mismatch(log, battery):
+        print(f"pulsecharger: {doubt}. Is it the right battery?", file=sys.stderr)
     lines = ["time_s,soc,soc_sigma\n" if args.sigma else "time_s,soc\n"]
     rows = follow(log, battery, args.soc, args.mode, 25.0 if args.temp is None else args.temp)
     for time_s, gauge in zip(log.time_s.tolist(), rows, strict=True):

@@ -7,7 +7,7 @@ from typing import Any
 
 from pulsecharger import catalog
 from pulsecharger.errors import InputError
-from pulsecharger.output import write_lines
+from pulsecharger.output import check_outputs, write_lines
 from pulsecharger.readers import add_reader_arguments, reader_options
 
 _PICTURES = (".png", ".svg", ".pdf")
@@ -29,18 +29,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_reader_arguments(parser)
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
-    if args.plot and args.plot.suffix.lower() not in _PICTURES:
-        raise InputError(f"--plot {args.plot}: the name must end in one of {', '.join(_PICTURES)}")
-    taken = {Path(log).resolve() for log in args.logs}
-    for path in filter(None, (args.out, args.plot)):
-        if path.resolve() in taken:
-            raise InputError(f"{path}: is also another of this command's files")
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'its folder does not exist'}")
-        taken.add(path.resolve())
-
-
 def _table(rows: list[dict[str, Any]]) -> str:
     def cell(value: float | None, digits: int) -> str:
         return "-" if value is None else f"{value:.{digits}f}"
@@ -60,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     from pulsecharger import residual
     from pulsecharger.characterize.battery import as_text
 
-    _check_outputs(args)
+    check_outputs([args.out], args.logs, args.plot)
     fields = catalog.load_battery(args.battery)
     battery = residual.Battery(fields)
     if battery.chemistry != "lead":

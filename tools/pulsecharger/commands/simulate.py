@@ -9,11 +9,10 @@ from typing import IO, Any
 
 from pulsecharger import bdf, launch, sim_options
 from pulsecharger.errors import InputError
-from pulsecharger.output import write_lines
+from pulsecharger.output import PICTURES, check_outputs, write_lines
 from pulsecharger.plan import plan
 
 _KEPT = {"cycle": "cycles", "spectrum": "spectra", "capacity": "capacities", "residual": "residuals"}
-_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _MOST_STEPS_SHOWN = 40
 
 
@@ -36,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--set", type=_setting, action="append", default=[], metavar="KEY=VALUE", help="a setting of the run")
     add("--trace", type=Path, metavar="F", help="write the simulator's truth as CSV")
     add("--out", type=Path, metavar="F", help="write the firmware's own log as Battery Data Format")
-    add("--plot", type=Path, metavar="F", help="draw the truth, as " + ", ".join(_PICTURES))
+    add("--plot", type=Path, metavar="F", help="draw the truth, as " + ", ".join(PICTURES))
     add("--json", action="store_true", help="print the result as one JSON object")
     sim_options.add_arguments(parser)
 
@@ -80,6 +79,11 @@ class _Listener:
         brief = self.last.get("step", {}).get("step", 0) > _MOST_STEPS_SHOWN
         if kind == "step" and not brief:
             return event["text"]
+        if kind == "spectrum":
+            figures = (("Rs", event["rs_ohm"]), ("Rp", event["rp_ohm"]))
+            known = [f"{name} {1000 * ohm:.4g} mOhm" for name, ohm in figures if ohm is not None]
+            known.append(f"Cp {event['cp_f']:.3g} F" if event["cp_f"] else "the arc is not closed")
+            return f"    {', '.join(known)}: {event['diagnosis']}"
         if kind == "cycle_end":
             return f"Cycle {event['cycle']} ended"
         if kind == "sample" and event["run"] and event["soc"] is not None and not (brief and event["cycle"]):
@@ -103,21 +107,6 @@ class _Listener:
         return dict(result, duration_s=end["t_ms"] / 1000, truth=truth, **self.lists)
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
-    """Find out before the run, not after it."""
-    if args.plot and args.plot.suffix.lower() not in _PICTURES:
-        raise InputError(f"--plot {args.plot}: the name must end in one of {', '.join(_PICTURES)}")
-    taken = {
-        Path(name).resolve() for name in (args.battery, args.program, args.board) if Path(name).is_file()
-    }
-    for path in filter(None, (args.trace, args.out, args.plot)):
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'its folder does not exist'}")
-        if path.resolve() in taken and not path.is_char_device():
-            raise InputError(f"{path}: is also another of this command's files")
-        taken.add(path.resolve())
-
-
 def _summary(result: dict[str, Any]) -> str:
     truth = result["truth"]
     lines = [f"{result['result'].capitalize()} after {_clock(result['duration_s'])}: {result['reason']}"]
@@ -135,7 +124,7 @@ def _summary(result: dict[str, Any]) -> str:
 
 def run(args: argparse.Namespace) -> int:
     """Run the command."""
-    _check_outputs(args)
+    check_outputs((args.trace, args.out), (args.battery, args.program, args.board), args.plot)
     job = plan(args.battery, args.program, dict(args.set), args.board, args.stage, args.tick_ms)
     title = f"{job.battery['name']}, {Path(args.program).stem}"
     with tempfile.TemporaryDirectory(prefix="pulsecharger-") as folder, tempfile.TemporaryFile("w+") as log:
@@ -150,6 +139,11 @@ def run(args: argparse.Namespace) -> int:
         lines = [f"stream(samples={bool(args.out) or not args.json})", *job.lines, "wait()"]
         launch.run(spec, args.runtime, lines, listener.hear)
         result = dict(listener.result(), stage=job.board["stage"], runtime=args.runtime)
+        for name, at_s in args.fault:
+            if at_s > result["duration_s"] + 1 and result["result"] == "done":
+                late = f"the run ended before {name}@{at_s:g}, so that fault never struck it"
+                result.setdefault("warnings", []).append(late)
+                print(f"pulsecharger: {late}", file=sys.stderr)
         if args.trace:
             with trace.open() as rows:
                 write_lines(args.trace, rows)

@@ -59,7 +59,8 @@ def basis(comparison: Comparison) -> str:
         text += f" ΔRp and ΔRs run from the first spectrum to cycle {comparison.eis_cycle}."
     if not comparison.criteria:
         return text + " A ranking needs two runs that both charge and discharge."
-    return text + f" Ranked by the sum of places in {', '.join(CRITERIA[c] for c in comparison.criteria)}."
+    by = "the sum of places in " * (len(comparison.criteria) > 1)
+    return text + f" Ranked by {by}{', '.join(CRITERIA[c] for c in comparison.criteria)}."
 
 
 def as_text(table: Table) -> str:
