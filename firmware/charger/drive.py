@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from charger.steps import Step
 
 _GAIN = 0.6  # stable until the true resistance is three times the estimate
+_GAP_GAIN = 3
 _LITHIUM_MARGIN_V = 0.003  # a cell; covers the meter's offset
 _BELIEVE_MS = 3000
 NEAR = 0.0015  # of the limit: this close counts as being at it
@@ -116,7 +117,10 @@ class Drive:
         headroom_v = command.limit_v - voltage_v
         if command.limit_v > self._battery.max_v and self._battery.pulse_ceiling_v:
             # Over-voltage pulses: a cell rests no higher than it stands in the gap, so the gap keeps the rating.
-            return min(headroom_v, (self._rated_v - self._gap_v) * min(1.0, 300 / command.on_ms))
+            left_v = self._rated_v - self._gap_v
+            # It answers the current slowly, so the taper begins before it gets there.
+            early_v = _GAP_GAIN * left_v - command.current_a * self.ohm
+            return min(headroom_v, early_v, left_v * min(1.0, 300 / command.on_ms))
         return headroom_v
 
     def _target_a(self, step: "Step", voltage_v: float) -> float:

@@ -6,7 +6,6 @@ sample of each frame, and this object stands in for its ADC.
 
 import asyncio
 import time
-from array import array
 
 import rp2
 from machine import ADC, Pin, mem32
@@ -42,10 +41,10 @@ class Capture:
         ADC(Pin(pins["eis_voltage"]))  # turns the pad's pull-down off
         ADC(Pin(pins["eis_current"]))
         # The DMA wraps only at an address that is a multiple of the ring's size.
-        self._memory = array("H", range(2048))
-        first = -addressof(self._memory) % 2048 // 2
-        self._ring = memoryview(self._memory)[first : first + 1024]
-        self._address = addressof(self._memory) + 2 * first
+        memory = hw.capture_memory
+        first = -addressof(memory) % 2048 // 2
+        self._ring = memoryview(memory)[first : first + 1024]
+        self._address = addressof(memory) + 2 * first
         self._dma: Any = rp2.DMA()
         self._samples = self._ntc_u16 = 0
         self._hw = hw

@@ -1,5 +1,7 @@
 """The board's parts, wired together from its board file."""
 
+from array import array
+
 from machine import I2C, Pin
 
 from bms.faults import Fault
@@ -35,6 +37,8 @@ class Hardware:
         self._stop.irq(self._press, Pin.IRQ_FALLING)
         self._pressed = False
         self.timing_critical = False  # true while a capture must not meet a flash write
+        if self.mcu == "rp2040" and "eis" in board:
+            self.capture_memory = array("H", range(2048))  # later, the heap may have no hole this large
         self.watchdog = Watchdog(self.mcu, board["tick_ms"])
         ratings = board["stages"][board["stage"]]
         i2c = self._bus("sda", "scl", 0, 400_000)

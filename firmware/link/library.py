@@ -24,6 +24,12 @@ _READERS = (
     "charger.parser charger.sentence charger.words charger.checks"
 )
 
+# What an earlier sweep left. Its spectrum needs the rest, and an ESP32 never gives back viper code's memory.
+_SWEEPERS = (
+    "eis.job eis.calibration eis.report eis.baseline eis.diagnosis eis.ad9837 "
+    "hw.eis_front hw.capture_rp2040 hw.capture_esp32"
+)
+
 
 def unload(modules: str = _READERS) -> None:
     """Give back the heap of modules that are needed only now and then."""
@@ -81,6 +87,7 @@ def battery(name: "Any") -> Battery:
 
 def program(source: "Any", chosen: Battery, board: "dict[str, Any]", settings: "dict[str, Any]") -> "Program":
     """A checked program, from its name, its text or a list of its lines."""
+    unload(_SWEEPERS)  # a Pico W has no room for these and the parser together
     from charger.parser import parse
 
     try:

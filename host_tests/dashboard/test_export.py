@@ -74,7 +74,7 @@ def test_capacities_count_each_interval_by_its_length_and_leave_gaps_out(tmp_pat
 def test_a_gap_is_reported(db, cli, tmp_path):
     store(db, numbered([*short_run(), sample(71)]))
     assert "60 s of run 1 were not recorded" in cli("export", "--db", db, "--out", tmp_path)[2]
-    assert "running (60 s missing)" in cli("export", "--db", db, "--list")[1]
+    assert "no end recorded (60 s missing)" in cli("export", "--db", db, "--list")[1]
 
 
 @pytest.mark.parametrize(

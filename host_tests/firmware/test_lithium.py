@@ -145,6 +145,16 @@ def test_over_voltage_pulses_still_rest_within_the_rating(charger):
     assert sim.world.cell.soc > 0.97
 
 
+@pytest.mark.parametrize(("on_ms", "off_ms"), [(300, 20), (300, 200), (1000, 100), (5000, 100)])
+def test_over_voltage_pulses_taper_in_time_on_a_fast_cell(charger, on_ms, off_ms):
+    cell = dict(LIPO, pulse_ceiling_v=4.5, capacity_ah=0.1, resistance_ohm=0.1)
+    cell["simulation"] = {"lag_s": 5.0, "diffusion_s": 20.0}
+    sim = charger(cell, soc=0.6, tick_ms=1000)
+    end = sim.run("li-pulse", current="9C", on_ms=on_ms, off_ms=off_ms, allow_overvoltage=True)
+    assert end["result"] == "done" and sim.world.peak_v > 4.22
+    assert max(row.voltage_v for row in sim.rows if row.current_a == 0) <= 4.202
+
+
 def test_series_lithium_scales_every_limit(charger):
     pack = {key: value for key, value in LIPO.items() if key != "simulation"}
     sim = charger(dict(pack, cells=4, pack_bms=True, resistance_ohm=1.0), soc=0.8, tick_ms=1000)

@@ -150,6 +150,13 @@ def test_a_users_board_file_is_kept(bench, tmp_path):
     assert bench.board == mine
 
 
+def test_a_tick_that_suits_only_the_simulator_is_refused(bench, tmp_path):
+    slow = catalog.load_board("pico") | {"tick_ms": 200, "keepalive_ms": 800}
+    (tmp_path / "slow.json").write_text(json.dumps(slow))
+    result = bench.flash("--board", tmp_path / "slow.json")
+    assert (result.status, result.events) == (2, []) and "100 or less" in result.error
+
+
 def test_a_built_in_board_file_is_brought_up_to_date(bench, monkeypatch):
     with monkeypatch.context() as older:
         old = catalog.load_board("pico") | {"lcd_address": 32}

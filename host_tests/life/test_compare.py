@@ -155,12 +155,18 @@ def test_the_papers_table_stands_beside_ours_and_only_pulses_pass_the_rating(cli
         (["--paper", "--pulse-ceiling", "9"], "pulse_ceiling_v"),
         (["--paper", "--battery", "nimh-4s-2000"], "for lithium"),
         (["--paper", "--label", "one"], "1 labels for 5 runs"),
-        (["--paper", "--out", "no/such.html"], "folder that exists"),
+        (["--paper", "--out", "no/such.html"], "folder does not exist"),
         (["--method", "nonesuch"], "no program 'nonesuch'"),
-        (["runs.db", "--out", "runs.db"], "one of the inputs"),
     ],
 )
 def test_bad_input_names_its_cause(cli, tmp_path, words, said):
     status, _, err = cli("compare", *words)
     assert status == 2 and said in err
     assert not list(tmp_path.iterdir())
+
+
+def test_the_report_never_replaces_an_input(cli, tmp_path):
+    (tmp_path / "runs.db").write_text("mine")
+    status, _, err = cli("compare", "runs.db", "--out", "runs.db")
+    assert status == 2 and "one of the inputs" in err
+    assert (tmp_path / "runs.db").read_text() == "mine"

@@ -34,14 +34,12 @@ class Stage:
         """Make the output follow `command`. The gates open before the set-point changes direction."""
         current_a = command.current_a
         sign = 1 if current_a > 0 else -1 if current_a < 0 else 0
-        # One steady step follows another without a break.
-        anew = (
-            sign != self._sign
-            or command.step != self._step
-            and bool(self._wave or self._ripple or command.on_ms or command.chop_hz or command.ripple_hz)
-        )
+        # A steady step leads without a break into another, or into its first pulse.
+        fresh = command.step != self._step
+        broken = sign != self._sign or fresh and bool(self._wave or self._ripple or command.chop_hz)
+        anew = broken or fresh and bool(command.on_ms or command.ripple_hz)
         self._step = command.step
-        if anew:
+        if broken:
             self.off()
         code = abs(current_a) * self._codes_an_ampere
         self._hw.dac.write(min(4095, int((code / _RIPPLE_MEAN if command.ripple_hz else code) + 0.5)))

@@ -53,7 +53,7 @@ def _slow_flash(mcu: Any) -> None:
 def _pace_pio(mcu: Any) -> None:
     """A sleeping CPU jumps to the next alarm, and a PIO would get only one instruction in that time."""
     first, second = mcu.pio
-    alarm = mcu.clock.create_alarm(
+    alarm: Any = mcu.clock.create_alarm(
         lambda: alarm.schedule(_PIO_LOOK_NS if first.stopped and second.stopped else PIO_STEP_NS)
     )
     alarm.schedule(0)

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import load_uf2
@@ -46,6 +46,7 @@ class Pico:
         self.rp2040: Any = RP2040()
         self.clock = self.rp2040.clock
         self.stopped = False  # rp2040py's run loop reads this, `rp2040` and `clock`
+        self.rp2040.simulator = cast(Any, self)  # or else a PIO would run itself, under asyncio
         self.output = bytearray()
         self.rp2040.logger = ConsoleLogger(LogLevel.ERROR)
         self.rp2040.load_bootrom(BOOTROM_B1)

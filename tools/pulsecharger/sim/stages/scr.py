@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _BALLAST_ERROR = 1.03
 _SINK_LAG_MS = 0.02
-_REMEMBERED = 48
+_REMEMBERED = 160  # two 100 ms readings, when an emulated chip makes each gate pulse itself
 _NO_FIN = Fin(0.0, 0.0, 1.0, 0.0)
 
 
