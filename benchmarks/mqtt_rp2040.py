@@ -35,6 +35,7 @@ def give_radio(board: Charger) -> None:
         "data/settings.dat": encode({"mqtt": SETTINGS}),
         "socket.mpy": radio,
         "network.py": b"from socket import STA_IF, WLAN",
+        "usocket.py": b"from socket import *",  # the name that older umqtt imports
     }
     board.pico.store(files)
 

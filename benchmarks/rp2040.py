@@ -14,7 +14,7 @@ PICO_W_HEAP_BYTES = 205_184  # MicroPython 1.28, from the linker's map of RPI_PI
 CASES = {
     "lipo-500": (
         "bench",
-        ['run("cccv")', "charge(pulse_soc=10, off_ms=20)", "eis(300, 3000, 2)", "cycle(2)"],
+        ['run("cccv")', "charge(pulse_soc=10, off_ms=20)", "eis(300, 3000, 2)", 'run("life-test")'],
     ),
     "nicd-6s-800": ("bench", ['run("nicd-pulse")']),
     "flooded-12v-150": ("scr", ['run("shark-1")']),
