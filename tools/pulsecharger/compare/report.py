@@ -53,7 +53,7 @@ def _picture(axes: Axes) -> str:
 def _charts(trials: list[Trial]) -> Iterator[tuple[str, str]]:
     for title, name, unit, scale, change in _BY_CYCLE:
         lines = [[point for point in series(trial, name) if point[1]] for trial in trials]
-        if not any(lines):
+        if not any(len(points) > change for points in lines):  # a change needs two points
             continue
         axes = _axes("Cycle", unit)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
