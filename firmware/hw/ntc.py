@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 _OPEN_C = -35
 _SHORT_C = 125
 _ZERO_K = 273.15
+_LEAP = 2000  # counts: about 3 C
 
 
 class Ntc:
@@ -28,6 +29,7 @@ class Ntc:
         self._sum = 0
         self._temp_c = 25.0
         self._reads = 0
+        self._leaping = False
         self.broken = ""
 
     def _counts(self, temp_c: float) -> int:
@@ -42,6 +44,10 @@ class Ntc:
         if self.broken:
             self._sum = self._reads = 0
             return self._temp_c
+        # A leap that lasts is real, and smoothing it would delay the trip. A lone one is noise.
+        leapt, self._leaping = self._leaping, abs(counts - (self._sum >> 2)) > _LEAP
+        if leapt and self._leaping:
+            self._sum = self._reads = 0
         self._sum = self._sum + counts - (self._sum >> 2) if self._sum else counts << 2
         if not self._reads & 1:
             ohms = self._ratio * self._sum / (262144 - self._sum)

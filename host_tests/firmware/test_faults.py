@@ -69,6 +69,17 @@ def test_fault(charger, fault, phase):
         sim.start("cccv")
 
 
+@pytest.mark.parametrize("board", ["pico", "esp32"])
+@pytest.mark.parametrize("temp_c", [-15, 1, 44])
+def test_overheat_trips_as_soon_from_any_temperature(charger, board, temp_c):
+    sim = charger(soc=0.5, temp_c=temp_c, board=board)
+    sim.start("discharge")
+    sim.run_for(4)
+    sim.world.inject("overheat")
+    sim.run_for(1.5)
+    assert sim.world.is_off() and sim.last("fault")["code"] == "overheat"
+
+
 @pytest.mark.parametrize("fault", LIMIT_S)
 def test_fault_on_each_runtime(cli, runtime, fault):
     words = ("lipo-500", "li-pulse", "--soc", 0.75, "--fault", f"{fault}@6", "--runtime", runtime, "--json")
