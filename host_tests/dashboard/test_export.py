@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from dashboard.rig import numbered, sample, short_run, store
+from dashboard.rig import numbered, running, sample, short_run, store
 from pulsecharger.bdf import write_log
 
 SPECTRUM = {
@@ -104,6 +104,10 @@ def test_battery_names_stay_text(db, cli, tmp_path, name, cell):
         (["7"], "has no run 7"),
         (["9" * 30], "has no run 999"),
         (["--charger", "other"], "has no runs of other"),
+        (["--list", "--charger", "Bench 1"], "has no runs of Bench 1, only of bench"),
+        (["--list", "--out", "runs.csv"], "--list writes no file"),
+        (["--out", "run.xlsx"], "end the name in .bdf.csv"),
+        (["--db", "."], "is a folder"),
         (["1", "--charger", "other"], "is of bench"),
         (["--format", "cycles"], "no cycle records"),
         (["--spectrum", "0"], "has spectra 1 to 1"),
@@ -119,6 +123,20 @@ def test_bad_input_names_its_cause_and_writes_nothing(db, cli, monkeypatch, word
     status, _, error = cli("export", "--db", db, *words)
     assert status == 2 and cause in error
     assert list(db.parent.iterdir()) == [db]
+
+
+def test_a_recording_given_for_a_run_points_to_db(cli, capsys):
+    with pytest.raises(SystemExit):
+        cli("export", "lab.db")
+    assert "a recording goes after --db" in capsys.readouterr().err
+
+
+def test_a_reader_that_leaves_early_is_no_error(db):
+    store(db, numbered(short_run(5000)))
+    with running("export", "--db", db, "--out", "-") as export:
+        export.stdout.close()
+        export.wait(30)
+    assert (export.returncode, export.errors) == (0, "")
 
 
 def test_a_failed_write_leaves_the_earlier_file(tmp_path):

@@ -2,7 +2,9 @@
 
 import argparse
 import json
+import os
 import sys
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
@@ -12,9 +14,19 @@ from pulsecharger.recording.database import Database, Record
 from pulsecharger.recording.options import add_database_argument
 from pulsecharger.recording.tables import SUFFIXES, file_name, table_lines
 
+_NOT_CSV = (".xlsx", ".xls", ".ods", ".parquet", ".json", ".gz", ".zip", ".db")
+
+
+def _run_number(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from --list; a recording goes after --db")
+    return int(text)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("run", nargs="?", type=int, help="a run's number in --list (default: the newest)")
+    parser.add_argument(
+        "run", nargs="?", type=_run_number, help="a run's number in --list (default: the newest)"
+    )
     add_database_argument(parser)
     parser.add_argument("--list", action="store_true", help="list the runs instead")
     parser.add_argument("--charger", metavar="ID", help="consider this charger's runs only")
@@ -51,11 +63,28 @@ def _print_runs(runs: list[Record]) -> None:
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
+def _runs(database: Database, charger: str | None, limit: int = -1) -> list[Record]:
+    runs = database.runs(charger, limit)
+    if charger is not None and not runs:
+        # The dashboard shows names, so one is easily given for an id.
+        ids = ", ".join(sorted({run["charger"] for run in database.runs()}))
+        raise InputError(f"{database.path} has no runs of {charger}" + (ids and f", only of {ids}"))
+    return runs
+
+
+def _print_table(lines: Iterable[str]) -> None:
+    try:
+        sys.stdout.writelines(lines)
+        sys.stdout.flush()
+    except BrokenPipeError:  # `| head` has had enough. Python would flush again on leaving, and complain
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _chosen_run(database: Database, args: argparse.Namespace) -> Record:
     if args.run is None:
-        runs = database.runs(args.charger, limit=1)
+        runs = _runs(database, args.charger, limit=1)
         if not runs:
-            raise InputError(f"{args.db} has no runs" + (f" of {args.charger}" if args.charger else ""))
+            raise InputError(f"{args.db} has no runs")
         return runs[0]
     chosen = database.run(args.run)
     if args.charger not in (None, chosen["charger"]):
@@ -75,7 +104,7 @@ def _export(database: Database, args: argparse.Namespace) -> None:
         missing = f"{chosen['missing_ms'] / 1000:.0f} s of run {chosen['id']} were not recorded"
         print(f"pulsecharger: {missing}, and the capacity columns leave them out", file=sys.stderr)
     if args.out == "-":
-        sys.stdout.writelines(lines)
+        _print_table(lines)
         return
     out = Path(args.out or ".")
     if (args.out or "").endswith("/"):
@@ -83,6 +112,8 @@ def _export(database: Database, args: argparse.Namespace) -> None:
     if out.is_dir():
         out /= file_name(chosen, table, args.spectrum)
     check_outputs([out], [args.db])
+    if out.suffix.lower() in _NOT_CSV:
+        raise InputError(f"{out}: export writes CSV, so end the name in {SUFFIXES[table]}")
     write_lines(out, lines)
     if table == "bdf" and out.name.endswith(SUFFIXES["bdf"]):
         metadata = json.dumps({"pulsecharger": {"format": 1} | chosen}, indent=2)
@@ -91,11 +122,13 @@ def _export(database: Database, args: argparse.Namespace) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.list and any(given is not None for given in (args.run, args.format, args.spectrum, args.out)):
+        raise InputError("--list writes no file, and takes no run, --format, --spectrum or --out")
     with Database(args.db) as database:
         if not args.list:
             _export(database, args)
         elif args.json:
-            print(json.dumps({"runs": database.runs(args.charger)}))
+            print(json.dumps({"runs": _runs(database, args.charger)}))
         else:
-            _print_runs(database.runs(args.charger))
+            _print_runs(_runs(database, args.charger))
     return 0
