@@ -2,17 +2,19 @@
 
 import contextlib
 import json
+import select
 import shutil
 import subprocess
 
 import pytest
 
 from dashboard.rig import mosquitto, mqtt_client, numbered, running, short_run, status, wait_for
-from pulsecharger.demo.broker import embedded_broker, free_port
+from pulsecharger.demo.broker import borrowed_broker, embedded_broker, free_port
 from pulsecharger.errors import InputError
 from pulsecharger.recording import mqtt
 from pulsecharger.recording.database import Database
 from pulsecharger.recording.mqtt import PREFIX, Broker, parse_broker
+from pulsecharger.recording.recorder import Recorder
 from pulsecharger.recording.source import from_broker
 
 
@@ -132,9 +134,44 @@ def test_only_a_stop_is_repeated_when_no_reply_comes(db, monkeypatch):
         (["--broker", "127.0.0.1:{port}", "--ca", "absent.pem"], "no certificate read"),
         (["--broker", "127.0.0.1:{port}", "--send", "stop()"], "goes with --serial"),
         (["--serial", "absent"], "cannot open absent"),
+        (["--broker", "127.0.0.1:{port}", "--db", "absent/x.db"], "its folder does not exist"),
     ],
 )
 def test_a_source_that_cannot_be_used_is_named(db, cli, monkeypatch, words, cause):
     monkeypatch.chdir(db.parent)
     code, _, error = cli("record", "--db", db, *(word.format(port=free_port()) for word in words))
     assert code == 2 and cause in error and "sesame" not in error
+    assert not list(db.parent.iterdir())
+
+
+def test_a_failed_start_keeps_a_recording_that_was_there_or_that_another_has_open(db):
+    with contextlib.ExitStack() as other:
+        with pytest.raises(InputError), Recorder(db):
+            other.enter_context(Recorder(db))
+            raise InputError("no broker")
+        assert db.exists()
+    with pytest.raises(InputError), Recorder(db):
+        raise InputError("no broker")
+    assert db.exists()
+
+
+def test_record_names_each_charger_that_it_hears(db):
+    with embedded_broker() as broker, mqtt_client(broker.port) as client:
+        client.publish(PREFIX + "gone/status", status()[1], qos=1, retain=True).wait_for_publish(20)
+        with running("record", "--broker", broker, "--db", db) as recorder:
+            publish(client, [status(), status()])
+            assert select.select([recorder.stdout], [], [], 30)[0]
+            assert recorder.stdout.readline() == "Hearing bench.\n"
+    assert recorder.output == ""
+
+
+def test_a_demo_that_fails_still_tidies_a_borrowed_broker():
+    heard = []
+    with embedded_broker() as broker, mqtt_client(broker.port) as client:
+        client.publish(PREFIX + "demo-lead/online", "online", qos=1, retain=True).wait_for_publish(20)
+        client.on_message = lambda _client, _data, message: heard.append(message.payload)
+        client.subscribe(PREFIX + "#")
+        wait_for(lambda: heard)
+        with pytest.raises(InputError), borrowed_broker(broker, ["demo-lead"]):
+            raise InputError("the port is in use")
+        wait_for(lambda: b"" in heard, 10)

@@ -35,7 +35,7 @@ def _pass_on_typing(enter: Callable[[str], None]) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from pulsecharger.recording.serial_link import SerialLink
-    from pulsecharger.recording.source import from_arguments, until_interrupted
+    from pulsecharger.recording.source import from_arguments, say, until_interrupted
 
     if args.send and args.serial is None:
         raise InputError("--send goes with --serial")
@@ -48,6 +48,9 @@ def run(args: argparse.Namespace) -> int:
                 signal.signal(signal.SIGTTIN, signal.SIG_IGN)
             if sys.stdin and sys.stdin.isatty():
                 threading.Thread(target=_pass_on_typing, args=(source.link.type,), daemon=True).start()
+        told: set[str] = set()
         while not interrupted.wait(0.2):
-            pass
+            for charger in sorted(source.recorder.heard - told):
+                say(f"Hearing {charger}.")
+                told.add(charger)
     return 1 if source.recorder.problem else 0

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 
 from amqtt.broker import Broker as Amqtt
-from paho.mqtt.client import MQTTMessage
+from paho.mqtt.client import Client, MQTTMessage
 
 from pulsecharger.recording.mqtt import PREFIX, Broker, new_client
 
@@ -65,9 +65,14 @@ def embedded_broker() -> Iterator[Broker]:
 @contextlib.contextmanager
 def borrowed_broker(broker: Broker, chargers: list[str]) -> Iterator[Broker]:
     """Someone's own broker. On leaving, what it retains of `chargers` is deleted, or they would haunt it."""
-    yield broker
     client = new_client(broker)
+    try:
+        yield broker
+    finally:
+        _delete_retained(client, broker, chargers)
 
+
+def _delete_retained(client: Client, broker: Broker, chargers: list[str]) -> None:
     def subscribe(*_: object) -> None:
         client.subscribe([(f"{PREFIX}{charger}/#", 0) for charger in chargers])
 

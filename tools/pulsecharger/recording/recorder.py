@@ -50,6 +50,9 @@ class Recorder:
         """Why nothing can be stored at present."""
         self.ask_resend: Callable[[str, str, int], None] | None = None
         """Called with a charger, its boot and the first record that is missing."""
+        self.heard: frozenset[str] = frozenset()
+        """The chargers whose status has come live."""
+        self._is_new = not Path(path).exists()
         self._writer = Writer(path)
         self._waiting: deque[tuple[Message, int]] = deque()
         self._bytes_in = self._bytes_out = 0  # each has one writing thread
@@ -65,10 +68,15 @@ class Recorder:
         self._thread.start()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         self._closing.set()
         self._thread.join()
+        unused = error and self._is_new and not self._writer.chargers()
         self._writer.close()
+        # A start that failed leaves no empty recording. The log outlasts us only if another has it open.
+        file = Path(self.path).resolve()
+        if unused and not Path(f"{file}-wal").exists():
+            file.unlink(missing_ok=True)
         if self._waiting:
             log.error("%d messages were not stored: %s", len(self._waiting), self.problem)
 
@@ -132,6 +140,8 @@ class Recorder:
         if any(message.charger not in self._allowances for message, _ in batch):
             for charger in self._writer.chargers() - self._allowances.keys():
                 self._allowances[charger] = _Allowance()
+        live = {message.charger for message, _ in batch if message.group == "status" and not message.retained}
+        self.heard |= live & self._allowances.keys()
 
     def _chase(self) -> None:
         """Ask for missing records: at once, then ever more rarely while the same one stays missing."""

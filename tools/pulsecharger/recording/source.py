@@ -49,12 +49,13 @@ def from_broker(
 @contextlib.contextmanager
 def from_serial(path: str | Path, port: str, charger: str) -> Iterator[Source]:
     """Record the charger on a serial port under the id `charger`, printing what else it says."""
-    with Recorder(path) as recorder, SerialLink(port, recorder, charger, _say) as link:
+    with Recorder(path) as recorder, SerialLink(port, recorder, charger, say) as link:
         yield Source(port, recorder, link)
 
 
-def _say(line: str) -> None:
-    with contextlib.suppress(OSError, UnicodeError):  # a closed terminal must not end the recording
+def say(line: str) -> None:
+    """Print a line if that can be done: a closed terminal must not end the recording."""
+    with contextlib.suppress(OSError, UnicodeError):
         print(line, flush=True)
 
 
