@@ -237,9 +237,7 @@ def children(pid):
 def all_running(url):
     with urllib.request.urlopen(url + "api/chargers") as answer:
         chargers = json.load(answer)["chargers"]
-    return [(charger["status"].get("state"), bool(charger["run_id"])) for charger in chargers] == [
-        ("running", True)
-    ] * 3
+    return [charger["status"].get("state") for charger in chargers] == ["running"] * 3
 
 
 def test_the_demo_runs_three_chargers_and_ctrl_c_leaves_nothing(tmp_path, needs_umqtt):

@@ -2,6 +2,7 @@
 
 import json
 import os
+from types import SimpleNamespace
 
 import pytest
 
@@ -58,12 +59,98 @@ def test_every_state_shows_as_it_is_and_names_stay_text(db, page):
         assert plotted(page, "nyquist", 0) == [0, 40]
         assert plotted(page, "bode", 0) == pytest.approx([20, 50])
         assert plotted(page, "cycles", 0) == [0.48]
+        expect(page.locator("#past")).to_contain_text("No end recorded")
         expect(page.locator("#log")).to_contain_text(MARKUP)
         expect(page.locator("main img")).to_have_count(0)
 
         page.set_viewport_size({"width": 360, "height": 740})
         page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
+        assert page.locator("#past .scroll").evaluate("table => table.scrollWidth <= table.clientWidth")
         store(db, [status()])
+        expect(page.locator("#past")).to_contain_text("In progress")
         expect(page.locator("#charger")).not_to_have_class("stale")
     expect(page.locator("#banner")).to_contain_text("Nothing here is live")
     expect(page.locator("#charger")).to_have_class("stale")
+
+
+@pytest.fixture
+def bench(db, page):
+    """A dashboard that takes itself for live. Its commands go to `.sent`, and `.show` sets the status."""
+    sent = []
+
+    def link(route):
+        route.fulfill(json=route.fetch().json() | {"link": {"name": "test"}})
+
+    def obey(route):
+        sent.append(route.request.post_data_json["cmd"])
+        route.fulfill(json={"ok": True})
+
+    def show(**fields):
+        store(db, [status(**{"remote_start": True} | fields)], age_s=-600)  # so that it never goes stale
+
+    info = json.dumps({"batteries": ["lipo-500"], "programs": ["cc"]}).encode()
+    store(db, [("info", info), *numbered(short_run(1))])
+    page.route("**/api/chargers?*", link)
+    page.route("**/command", obey)
+    with running("dashboard", "--db", db, "--port", 0) as server:
+        yield SimpleNamespace(url=server.url + "#bench", sent=sent, show=show)
+        page.unroute_all(behavior="ignoreErrors")
+
+
+def test_a_double_click_does_not_undo_a_pause_or_follow_a_stop_with_a_start(bench, page):
+    from playwright.sync_api import expect
+
+    for button, state, successor in (("#pause", "paused", "#resume"), ("#stop", "idle", "#start")):
+        bench.show()
+        page.goto(bench.url)
+        page.click(button)
+        bench.show(state=state)
+        page.hover(successor)
+        page.mouse.down(click_count=2)
+        page.mouse.up(click_count=2)
+    page.wait_for_timeout(500)
+    assert bench.sent == ["pause", "stop"]
+    expect(page.locator("#starter")).to_be_hidden()
+
+
+def test_a_run_that_is_not_there_is_said_so_and_a_start_leaves_a_past_run(bench, page):
+    from playwright.sync_api import expect
+
+    bench.show(state="idle", battery="lipo-500", program="cc")
+    page.goto(bench.url + "/1")
+    expect(page.locator("#run")).to_be_visible()
+    page.goto(bench.url + "/9")
+    expect(page.locator("#no-run")).to_contain_text("no run 9")
+    expect(page.locator("#run")).to_be_hidden()
+    page.click("#start")
+    page.locator("#starter").get_by_role("button", name="Start").click()
+    expect(page).to_have_url(bench.url)
+    expect(page.locator("#no-run")).to_be_hidden()
+
+
+def test_faults_and_barred_buttons_are_put_in_words(bench, page):
+    from playwright.sync_api import expect
+
+    page.goto(bench.url)
+    for fields, words in (
+        ({"state": "fault", "fault": "over-current: -2.1 A, and"}, "Current too high: -2.1 A, and"),
+        ({"state": "fault", "fault": "ntc-open: the thermistor is off"}, "The thermistor is off."),
+        ({"state": "idle", "reason": "wrong-voltage: 8.3 V, but"}, "Wrong voltage: 8.3 V, but"),
+        ({"state": "idle", "reason": "full: -dV"}, "Full: -dV."),
+        ({"state": "paused", "remote_start": False}, "type resume() at the charger's prompt"),
+    ):
+        bench.show(**fields)
+        expect(page.locator("#charger")).to_contain_text(words)
+
+
+def test_one_sample_shows_and_a_mean_current_holds_over_its_interval(bench, db, page):
+    from playwright.sync_api import expect
+
+    page.goto(bench.url)
+    expect(page.locator("#history .point")).to_have_count(4)
+    store(db, numbered([sample(11, 2.0, dt_ms=10_000)], first=4))
+    page.wait_for_function("() => document.querySelector('#history').data[3].y.length == 2")
+    assert page.evaluate("document.querySelector('#history').data[3].line.shape") == "vh"
+    assert plotted(page, "history", 1)[:4] == [1, 1, 2, 2]
+    page.evaluate("Plotly.Fx.hover('history', {xval: 11})")
+    expect(page.locator("#history .hoverlayer")).to_contain_text("11 seconds")

@@ -1,5 +1,6 @@
 import asyncio
 import json
+import socket
 from types import SimpleNamespace
 
 import pytest
@@ -103,6 +104,21 @@ def test_the_page_cannot_be_framed_or_load_other_sites(ask):
 def test_a_bad_request_gets_a_reason(ask, path, code):
     answer = ask(path)
     assert answer.status == code and json.loads(answer.text)["error"]
+
+
+def test_a_port_in_use_points_to_the_option(db, cli):
+    store(db, [])
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        code, _, error = cli("dashboard", "--db", db, "--port", taken.getsockname()[1])
+    assert code == 2 and "is in use: give another --port" in error
+
+
+def test_a_pulse_has_the_times_of_its_own_step(db):
+    step = {"kind": "step", "run": 1, "t_ms": 0, "step": 1, "on_ms": 200, "off_ms": 20}
+    following = step | {"t_ms": 1000, "step": 2, "off_ms": 40}
+    store(db, numbered([step, sample(1, on_v=4.1, off_v=4.0, on_a=1.1), following]))
+    with Database(db) as database:
+        assert views.run_summary(database, 1)["pulse"]["off_ms"] == 20
 
 
 def test_only_changed_chargers_are_sent_again(db):

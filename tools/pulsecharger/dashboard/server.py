@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import errno
 import importlib.util
 import itertools
 import math
@@ -22,7 +23,7 @@ from pulsecharger.recording.source import Source
 from pulsecharger.recording.tables import SUFFIXES, file_name, table_lines
 
 STATIC = Path(__file__).parent / "static"
-_COMMANDS = ("start", "stop", "pause", "resume", "clear", "select")
+_COMMANDS = ("start", "stop", "pause", "resume", "clear")
 _COMMAND_FIELDS = ("cmd", "ticket", "battery", "program", "settings")
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml", ".html": "text/html"}
 
@@ -175,6 +176,8 @@ def serve(
             try:
                 await web.TCPSite(runner, host, port).start()
             except (OSError, UnicodeError) as error:
+                if isinstance(error, OSError) and error.errno == errno.EADDRINUSE:
+                    raise InputError(f"port {port} is in use: give another --port, or 0 for any") from None
                 raise InputError(f"cannot listen on {host} port {port}: {error}") from None
             announce(runner.addresses[0][1])
             while not done():

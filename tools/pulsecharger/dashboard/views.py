@@ -16,12 +16,8 @@ _SERIES = ("t_s", "voltage_v", "low_v", "high_v", "current_a", "low_a", "high_a"
 _LOGGED = ("start", "step", "end", "fault", "warning", "alarm", "capacity", "residual")
 
 _CHARGERS = """
-SELECT chargers.*, runs.id AS run_id,
-    (SELECT ifnull(sum(newest - received), 0) FROM boots WHERE charger = chargers.id) AS missing
-FROM chargers
-LEFT JOIN boots ON boots.charger = chargers.id AND boots.boot = json_extract(status, '$.boot')
-LEFT JOIN runs ON runs.boot = boots.id AND runs.number = json_extract(status, '$.run')
-WHERE changed > ?
+SELECT *, (SELECT ifnull(sum(newest - received), 0) FROM boots WHERE charger = chargers.id) AS missing
+FROM chargers WHERE changed > ?
 """
 _SAMPLES_AS_MINUTES = """(
 SELECT run, t_ms - dt_ms AS from_ms, t_ms, dt_ms, voltage_v * dt_ms AS volt_ms, voltage_v AS low_v,
@@ -51,7 +47,6 @@ def chargers(database: Database, since: int = 0) -> Record:
                 "offline": row["online"] == 0,
                 "age_s": row["seen_unix"] and max(0.0, now - row["seen_unix"]),
                 "stale_after_s": min(MAX_STALE_S, max(MIN_STALE_S, 2.5 * (row["period_s"] or 0))),
-                "run_id": row["run_id"],
                 "missing": row["missing"],
             }
         )
@@ -102,12 +97,13 @@ def series(database: Database, run_id: int, from_s: float = 0, to_s: float | Non
 
 
 def _pulse(database: Database, run_id: int) -> Record | None:
-    query = """SELECT samples.t_ms, step, on_v, off_v, on_a FROM runs
+    query = """SELECT samples.t_ms, on_v, off_v, on_a FROM runs
         JOIN samples ON run = id AND samples.t_ms = pulse_ms WHERE id = ?"""
     sample = database.connection.execute(query, (run_id,)).fetchone()
     if not sample:
         return None
-    query = """SELECT body FROM events WHERE run = ? AND kind = 'step' AND t_ms <= ?
+    # Strictly earlier: a step begins at the very time of the last sample of the one before.
+    query = """SELECT body FROM events WHERE run = ? AND kind = 'step' AND t_ms < ?
         AND json_extract(body, '$.on_ms') > 0 ORDER BY seq DESC LIMIT 1"""
     step = database.connection.execute(query, (run_id, sample["t_ms"])).fetchone()
     if not step:

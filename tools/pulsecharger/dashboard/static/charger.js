@@ -19,8 +19,12 @@ async function attempt(action) {
   }
 }
 
-for (const cmd of ["stop", "pause", "resume", "clear"]) $(`#${cmd}`).onclick = () => attempt(() => send({ cmd }));
-$("#start").onclick = () => attempt(() => openStarter(shown, send));
+for (const cmd of ["stop", "pause"]) $(`#${cmd}`).onclick = () => attempt(() => send({ cmd }));
+
+// Resume takes the place of Pause, and Start that of Stop, sooner than a double click ends.
+const onFirstClick = (action) => (event) => event.detail > 1 || attempt(action);
+for (const cmd of ["resume", "clear"]) $(`#${cmd}`).onclick = onFirstClick(() => send({ cmd }));
+$("#start").onclick = onFirstClick(() => openStarter(shown, send));
 
 function facts(status) {
   const active = status.state === "running" || status.state === "paused";
@@ -54,6 +58,13 @@ function whyNoStart(status, link) {
   return status.remote_start ? "" : "To start from here, type remote(True) at the charger's prompt.";
 }
 
+/** The step in words. A button that is greyed out is explained here, as a phone shows no tooltips. */
+function stepText(status, barred) {
+  if (status.state === "fault") return "The output is off.";
+  if (status.state === "paused" && barred) return `${sentence(doing(status))} To carry on, type resume() at the charger's prompt.`;
+  return status.state === "idle" && barred ? `${doing(status)} ${barred}` : doing(status);
+}
+
 function warnings(charger) {
   const stale = `${lastHeard(charger)}. These readings are old. A charger carries on with its run when it loses the link.`;
   if (isStale(charger)) return stale;
@@ -78,7 +89,7 @@ export function showCharger(charger, link) {
   notice(f.stale, warnings(charger));
   const wayOut = barred ? "type clear() at the charger's prompt" : "clear the fault";
   notice(f.fault, state === "fault" && `${faultText(status)} Put the cause right, then ${wayOut}.`);
-  put(f.step, state === "fault" ? "The output is off." : `${doing(status)}${state === "idle" && barred ? ` ${barred}` : ""}`);
+  put(f.step, stepText(status, barred));
   showFacts(facts(status));
   // Stop is on offer whenever the charger might be running, however little we know.
   $("#stop").hidden = !link || (!stale && (state === "idle" || state === "fault"));

@@ -4,8 +4,8 @@ import { api, useToken } from "./api.js";
 import { showCharger } from "./charger.js";
 import { showFleet, showSparklines } from "./fleet.js";
 import { plotsReady } from "./plots.js";
-import { openRun, refresh } from "./run.js";
-import { $, notice, put, sentence } from "./text.js";
+import { openRun, refresh, setHeard } from "./run.js";
+import { $, isStale, notice, put, sentence } from "./text.js";
 
 const chargers = new Map();
 let version = 0;
@@ -13,8 +13,10 @@ let link = null;
 let openId = null;
 
 function show() {
+  const open = chargers.get(openId);
   showFleet([...chargers.values()], openId);
-  showCharger(chargers.get(openId), link);
+  showCharger(open, link);
+  setHeard(Boolean(open) && !isStale(open));
 }
 
 async function poll() {

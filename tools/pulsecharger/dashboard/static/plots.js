@@ -36,8 +36,11 @@ function around(values, least) {
   return [(low + high) / 2 - half, (low + high) / 2 + half];
 }
 
+const line = (tone) => ({ color: colour(tone), width: 1.8 });
+
 function trace(x, y, tone, yaxis, label, more = {}) {
-  return { x, y, yaxis, mode: "lines", line: { color: colour(tone), width: 1.8 }, hovertemplate: `${label}<extra></extra>`, ...more };
+  const mode = x.length === 1 ? "markers" : "lines"; // one point makes no line
+  return { x, y, yaxis, mode, line: line(tone), hovertemplate: `${label}<extra></extra>`, ...more };
 }
 
 function draw(node, traces, layout) {
@@ -56,12 +59,14 @@ function draw(node, traces, layout) {
 }
 
 /** The band between the extremes that a mean hides, as closed shapes that stop at gaps. */
-function band(x, low, high, tone, yaxis) {
+function band(x, low, high, tone, yaxis, stepped = false) {
   const shape = { x: [], y: [] };
+  const times = (part) => (stepped ? part.flatMap((time, k) => [part[k - 1] ?? time, time]) : part);
+  const levels = (part) => (stepped ? part.flatMap((level) => [level, level]) : part);
   for (let from = 0, to = 0; to <= x.length; to++) {
     if (to < x.length && low[to] !== null) continue;
-    shape.x.push(...x.slice(from, to), ...x.slice(from, to).reverse(), null);
-    shape.y.push(...high.slice(from, to), ...low.slice(from, to).reverse(), null);
+    shape.x.push(...times(x.slice(from, to)), ...times(x.slice(from, to)).reverse(), null);
+    shape.y.push(...levels(high.slice(from, to)), ...levels(low.slice(from, to)).reverse(), null);
     from = to + 1;
   }
   return { ...shape, yaxis, mode: "none", fill: "toself", fillcolor: faint(tone, 0.2), hoverinfo: "skip" };
@@ -74,14 +79,15 @@ export async function drawHistory(node, series, [fromS, toS], onZoom) {
   const x = scaled(series.t_s, 1 / unitS);
   const traces = [
     band(x, series.low_v, series.high_v, "volt", "y"),
-    band(x, series.low_a, series.high_a, "amp", "y2"),
+    band(x, series.low_a, series.high_a, "amp", "y2", true),
     trace(x, series.voltage_v, "volt", "y", "%{y:.4f} V"),
-    trace(x, series.current_a, "amp", "y2", "%{y:.4f} A"),
+    // A mean holds for the whole interval before its time. Slopes would turn a burst after a rest into a ramp.
+    trace(x, series.current_a, "amp", "y2", "%{y:.4f} A", { line: { ...line("amp"), shape: "vh" } }),
     trace(x, scaled(series.soc, 100), "soc", "y3", "%{y:.1f} %"),
     trace(x, series.temp_c, "temp", "y4", "%{y:.1f} °C"),
   ];
   const zoomable = matchMedia("(pointer: fine)").matches; // a finger on the plot must scroll the page
-  const timeAxis = { range: [fromS / unitS, Math.max(toS, fromS + 1) / unitS], anchor: "y3", fixedrange: !zoomable, nticks: 12, hoverformat: ".3f" };
+  const timeAxis = { range: [fromS / unitS, Math.max(toS, fromS + 1) / unitS], anchor: "y3", fixedrange: !zoomable, nticks: 12, unifiedhovertitle: { text: `%{x:.6~r} ${unit}` } };
   await draw(node, traces, {
     dragmode: zoomable && "zoom",
     hoversubplots: "axis",
@@ -102,11 +108,11 @@ export async function drawHistory(node, series, [fromS, toS], onZoom) {
 export function drawPulse(node, { on_ms: on, off_ms: off, on_v: onV, off_v: offV, on_a: onA }) {
   const x = [-off, 0, on, on + off, 2 * on + off, 2 * (on + off)];
   const levels = (high, low) => [low, high, low, high, low, low];
-  const line = (tone) => ({ color: colour(tone), width: 1.8, shape: "hv" });
-  const amps = { line: line("amp"), fill: "tozeroy", fillcolor: faint("amp", 0.12) };
+  const square = (tone) => ({ ...line(tone), shape: "hv" });
+  const amps = { line: square("amp"), fill: "tozeroy", fillcolor: faint("amp", 0.12) };
   const margin = Math.max(0.08 * Math.abs(onV - offV), 0.0005);
   const volts = { domain: [0.54, 1], range: [Math.min(onV, offV) - margin, Math.max(onV, offV) + margin], tickvals: [offV, onV], tickformat: ".3f" };
-  draw(node, [trace(x, levels(onV, offV), "volt", "y", "%{y:.4f} V", { line: line("volt") }), trace(x, levels(onA, 0), "amp", "y2", "%{y:.3f} A", amps)], {
+  draw(node, [trace(x, levels(onV, offV), "volt", "y", "%{y:.4f} V", { line: square("volt") }), trace(x, levels(onA, 0), "amp", "y2", "%{y:.3f} A", amps)], {
     margin: { l: 60, r: 16, t: 8, b: 38 },
     xaxis: axis("Time as programmed, ms", "dim", { anchor: "y2" }),
     yaxis: axis("V", "volt", volts),

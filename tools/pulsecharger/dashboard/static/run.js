@@ -18,6 +18,7 @@ const drawn = new Map();
 let view = { lastS: 0, zoom: null };
 let target = { chargerId: null, runId: null };
 let shownId = null;
+let heard = false;
 let busy = false;
 let again = false;
 
@@ -29,12 +30,17 @@ function changed(name, ...value) {
 
 const started = (run) => new Date(run.started_unix * 1000).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 
+function outcome(run) {
+  if (run.result) return RESULTS[run.result] ?? [run.result, "idle"];
+  return heard ? ["In progress", "busy"] : ["No end recorded", "stale"];
+}
+
 function runRow(run) {
   const row = element("tr", "", { onclick: (event) => event.target.download === undefined && (location.hash = `${run.charger}/${run.id}`) });
   const cells = [
     element("a", run.id, { href: `#${run.charger}/${run.id}` }),
     ...[started(run), run.battery ?? "–", run.program ?? "–", duration(Math.max(0, run.t_ms - run.from_ms) / 1000), amphours(run.charge_ah), amphours(run.discharge_ah)],
-    pill(element("span", "", { className: "pill", title: run.reason ?? "" }), ...(RESULTS[run.result] ?? [run.result ?? "In progress", "busy"])),
+    pill(element("span", "", { className: "pill", title: run.reason ?? "" }), ...outcome(run)),
     run.samples ? element("a", "Download", { href: `api/runs/${run.id}/download/bdf`, download: "" }) : "",
   ];
   for (const cell of cells) row.appendChild(element("td")).append(cell);
@@ -109,7 +115,7 @@ async function showPlots(run) {
     await drawHistory($("#history"), series, [fromS, toS], (zoom) => changeView(view.lastS, zoom));
   }
   if (run.pulse && changed("pulse", run.pulse)) {
-    put(f.pulse, `${run.pulse.on_ms} ms on, ${run.pulse.off_ms} ms off · at ${clock(run.pulse.t_ms)}`);
+    put(f.pulse, `${run.pulse.on_ms} ms on, ${run.pulse.off_ms} ms off · at\u00a0${clock(run.pulse.t_ms)}`);
     drawPulse($("#pulse"), run.pulse);
   }
   if (run.spectra && changed("spectra", run.spectra)) showSpectra(await api(`runs/${run.id}/spectra`));
@@ -121,7 +127,7 @@ async function load() {
   if (!wanted.chargerId) return;
   const runs = await api(`chargers/${wanted.chargerId}/runs`);
   const id = wanted.runId ?? runs[0]?.id;
-  const run = id && (await api(`runs/${id}`));
+  const run = id && (await api(`runs/${id}`).catch((error) => (error.status === 404 ? null : Promise.reject(error))));
   if (wanted !== target) return;
   if (id !== shownId) {
     drawn.clear();
@@ -131,6 +137,7 @@ async function load() {
   shownId = id;
   showRuns(runs);
   $("#run").hidden = run?.charger !== wanted.chargerId;
+  notice($("#no-run"), $("#run").hidden && wanted.runId !== null && `This charger has no run ${wanted.runId} in the recording.`);
   if ($("#run").hidden) return;
   showSummary(run, id === runs[0].id);
   await showPlots(run);
@@ -152,9 +159,14 @@ export async function refresh() {
   if (again) refresh();
 }
 
+/** Say whether the charger on show is live. If not, a run with no end may be long over. */
+export function setHeard(live) {
+  heard = live;
+}
+
 /** Follow a charger's newest run, or one of its runs by id. */
 export function openRun(chargerId, runId) {
-  if (chargerId !== target.chargerId) $("#run").hidden = $("#past").hidden = true;
+  if (chargerId !== target.chargerId) $("#run").hidden = $("#past").hidden = $("#no-run").hidden = true;
   target = { chargerId, runId };
   if (chargerId) plotsReady().catch(console.warn); // while the data is on its way
   refresh();

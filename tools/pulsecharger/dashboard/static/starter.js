@@ -47,6 +47,7 @@ export async function openStarter(charger, send) {
     try {
       await send({ cmd: "start", battery: battery.value, program: program.value, settings: changedSettings() });
       dialog.close();
+      location.hash = charger.id; // leave any past run for the new one
     } catch (error) {
       notice(f.error, sentence(error.message));
     }

@@ -79,8 +79,19 @@ export function lastHeard(charger) {
   return seconds === null ? "Not heard since recording began" : `Last heard ${duration(seconds)} ago`;
 }
 
-/** A fault's message without the code that leads it. */
-export const plain = (message) => sentence(message?.replace(/^[a-z0-9-]+: /, ""));
+const HEADINGS = {
+  "over-voltage": "voltage too high",
+  "under-voltage": "voltage too low",
+  "over-current": "current too high",
+  resistance: "resistance too high",
+  stage: "wrong current",
+};
+
+/** A fault's message without the code that leads it. One that opens with a figure gets the code in words. */
+export function plain(message) {
+  const [, code, rest = message] = message?.match(/^([a-z0-9-]+): (.*)/s) ?? [];
+  return sentence(code && /^-?\d/.test(rest) ? `${HEADINGS[code] ?? code.replaceAll("-", " ")}: ${rest}` : rest);
+}
 
 export const faultText = (status) => plain(status.fault ?? status.reason ?? "no cause given");
 
@@ -89,6 +100,7 @@ export function doing(status) {
   if (status.state === "fault") return faultText(status);
   if (status.state === "checking") return "Checking the battery before the run.";
   if (status.state === "running" || status.state === "paused") return status.step_text ?? "";
+  if (/^\w+-[\w-]+: /.test(status.reason)) return plain(status.reason); // a fault that has been cleared
   return status.reason ? sentence(status.reason) : "Ready.";
 }
 
