@@ -143,6 +143,16 @@ def test_faults_and_barred_buttons_are_put_in_words(bench, page):
         expect(page.locator("#charger")).to_contain_text(words)
 
 
+def test_a_charge_that_goes_on_past_full_promises_no_end(bench, page):
+    from playwright.sync_api import expect
+
+    page.goto(bench.url)
+    bench.show(t_ms=1000, time_to_full_s=600)
+    expect(page.locator("#charger dt")).to_have_text(["Full in", "Elapsed"])
+    bench.show(t_ms=2000, time_to_full_s=0)
+    expect(page.locator("#charger dt")).to_have_text(["Elapsed"])
+
+
 def test_one_sample_shows_and_a_mean_current_holds_over_its_interval(bench, db, page):
     from playwright.sync_api import expect
 

@@ -30,8 +30,9 @@ function facts(status) {
   const active = status.state === "running" || status.state === "paused";
   const rows = [
     ["Step ends in", active ? status.step_left_s : null, (s) => `≤ ${duration(s)}`],
-    ["Full in", active ? status.time_to_full_s : null, (s) => `≈ ${duration(s)}`],
-    ["Empty in", active ? status.time_to_empty_s : null, (s) => `≈ ${duration(s)}`],
+    // A finishing charge goes on for hours after the gauge has reached full.
+    ["Full in", (active && status.time_to_full_s) || null, (s) => `≈ ${duration(s)}`],
+    ["Empty in", (active && status.time_to_empty_s) || null, (s) => `≈ ${duration(s)}`],
     ["Cycle", status.cycle || null, String],
     ["Elapsed", status.t_ms || null, (ms) => duration(ms / 1000)],
     ["In", status.charge_ah || null, amphours],
