@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 OPEN_V = (0.15, 0.45)  # the board's bias resistor holds open terminals here, while a short reads zero
 _REST_MS = 300
 _STEP_MS = 1000
+_COLD_RESISTANCE = 5
 _MOST_RESISTANCE = 12  # times the rated one, which leaves room for cold, age and leads
 
 
@@ -82,15 +83,18 @@ class Precheck:
                 battery.name,
                 battery.resistance_ohm,
             )
-        return since_ms >= _STEP_MS + settle_ms
+        at_limit = (sample.voltage_v - command.limit_v) * command.current_a > 0
+        return at_limit or since_ms >= _STEP_MS + settle_ms
 
     def _begin_step(self, temp_c: float, command: "Command") -> None:
         battery = self._battery
         soc = battery.rested_soc(self.rest_v)
         may_charge = battery.charge_temp_c[0] <= temp_c <= battery.charge_temp_c[1]
-        charge = may_charge and soc < (0.75 if self._sign > 0 else 0.1)
+        charge = may_charge and soc < (0.75 * battery.rested_soc(battery.charge_v) if self._sign > 0 else 0.1)
+        command.limit_v = battery.charge_v if charge else battery.min_v
+        room_v = (command.limit_v - self.rest_v) * (1 if charge else -1)
+        room_a = room_v / (_COLD_RESISTANCE * battery.resistance_ohm)
         key = "max_charge_a" if charge else "max_discharge_a"
-        wanted_a = max(battery.capacity_ah / 10, self._stage["full_scale_a"] / 400)
+        wanted_a = max(min(battery.capacity_ah / 10, room_a), self._stage["full_scale_a"] / 400)
         level_a = min(wanted_a, getattr(battery, key), self._stage[key] / 2)
         command.current_a = level_a if charge else -level_a
-        command.limit_v = battery.charge_v if charge else battery.min_v

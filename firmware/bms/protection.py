@@ -20,6 +20,7 @@ DELAYS_MS = {
     "overheat": 1000,
     "too-cold": 1000,
     "over-voltage": 2000,
+    "gap-voltage": 2000,
     "under-voltage": 1000,
     "no-current": 400,
     "stage": 400,
@@ -75,8 +76,10 @@ class Protection:
         if not self._low_a <= current_a <= self._high_a:
             limit_a = self._charge_a if current_a > 0 else self._discharge_a
             raise Fault("over-current", "%.3f A, and the limit is %.3f A", current_a, limit_a)
+        for code in self._held_ms:
+            self._held_ms[code] += sample.dt_ms
         self._check_voltage(sample, command)
-        self._check_temperature(sample.temp_c, command.current_a, sample.dt_ms)
+        self._check_temperature(sample.temp_c, command.current_a)
         if sample.phase != EDGE:
             self._check_tracking(sample, command)
         self._check_totals(sample, command)
@@ -89,7 +92,7 @@ class Protection:
         battery = self._battery
         if current_a > 0:
             allowed = current_a <= self._charge_a * TRIM + self._slack_a
-            allowed = allowed and command.limit_v <= self._ceiling_v(command, True) + 0.001
+            allowed = allowed and command.limit_v <= self._ceiling_v(command) + 0.001
             if command.reverse_ms:
                 allowed = allowed and current_a <= self._discharge_a * TRIM + self._slack_a
         else:
@@ -99,48 +102,52 @@ class Protection:
         if not allowed:
             raise Fault("command", "%.3f A to %.3f V is outside the limits", current_a, command.limit_v)
 
-    def _ceiling_v(self, command: "Command", in_pulse: bool) -> float:
+    def _ceiling_v(self, command: "Command") -> float:
         ceiling_v = self._battery.ceiling_v((command.current_a - self._slack_a) / TRIM)
-        return max(ceiling_v, self._pulse_v) if in_pulse and command.on_ms else ceiling_v
+        return max(ceiling_v, self._pulse_v) if command.on_ms else ceiling_v
 
-    def _lasted(self, code: str, present: bool, dt_ms: int, extra_ms: int = 0) -> bool:
+    def _lasted(self, code: str, present: bool, extra_ms: int = 0) -> bool:
         held = self._held_ms
         if not present:
             if held:
                 held.pop(code, 0)
             return False
-        held[code] = held[code] + dt_ms if code in held else 0
-        return held[code] >= DELAYS_MS[code] + extra_ms
+        return held.setdefault(code, 0) >= DELAYS_MS[code] + extra_ms
 
     def _check_voltage(self, sample: "Sample", command: "Command") -> None:
         voltage_v = sample.voltage_v
         battery = self._battery
         if self._held_ms or not battery.min_v <= voltage_v <= battery.max_v:
             # The allowance for pulses outlives them by a moment, as the voltage takes time to fall.
-            ceiling_v = self._ceiling_v(command, True)
+            ceiling_v = self._ceiling_v(command)
             trip_v = max(ceiling_v, self._pulse_v) * self._fast
             high = command.current_a >= 0 and voltage_v > ceiling_v * self._slow
-            if high and voltage_v > trip_v or self._lasted("over-voltage", high, sample.dt_ms):
+            if high and voltage_v > trip_v or self._lasted("over-voltage", high):
                 raise Fault("over-voltage", "%.3f V, and the ceiling is %.3f V", voltage_v, ceiling_v)
+            if self._pulse_v and sample.phase != EDGE:
+                # Whatever the pulses may reach, some reading between them must show the rating kept.
+                high = voltage_v > battery.max_v * self._slow
+                if self._lasted("gap-voltage", high, 2 * command.on_ms + 3 * sample.dt_ms):
+                    raise Fault("over-voltage", "no gap between the pulses fell to %.3f V", battery.max_v)
             low = command.current_a < 0 and voltage_v < battery.min_v * 0.97
-            if self._lasted("under-voltage", low, sample.dt_ms):
+            if self._lasted("under-voltage", low):
                 raise Fault("under-voltage", "%.3f V, and the cut-off is %.3f V", voltage_v, battery.min_v)
 
     def check_start(self, temp_c: float, current_a: float) -> None:
         """Refuse to begin `current_a` at a temperature that would only trip a moment later."""
-        self._check_temperature(temp_c, current_a, 0, -1000)
+        self._check_temperature(temp_c, current_a, -1000)
 
-    def _check_temperature(self, temp_c: float, current_a: float, dt_ms: int, extra_ms: int = 0) -> None:
+    def _check_temperature(self, temp_c: float, current_a: float, extra_ms: int = 0) -> None:
         low_c, high_c = self._battery.charge_temp_c if current_a > 0 else self._battery.discharge_temp_c
         if not self._held_ms and low_c <= temp_c <= high_c - WARN_BELOW_C:
             return
         if temp_c != temp_c:
             raise Fault("sensor", "the temperature is not a number")
-        if self._lasted("overheat", temp_c > high_c, dt_ms, extra_ms):
+        if self._lasted("overheat", temp_c > high_c, extra_ms):
             raise Fault(
                 "overheat", "the battery's temperature is %.1f C, and the limit is %g C", temp_c, high_c
             )
-        if self._lasted("too-cold", temp_c < low_c and current_a != 0, dt_ms, extra_ms):
+        if self._lasted("too-cold", temp_c < low_c and current_a != 0, extra_ms):
             raise Fault(
                 "too-cold", "the battery's temperature is %.1f C, and the limit is %g C", temp_c, low_c
             )
@@ -154,27 +161,26 @@ class Protection:
         wrong = abs(current_a - asked_a) > abs(asked_a) / 4 + self._slack_a
         if not wrong and not self._held_ms:
             return
-        # Each phase keeps its own clock, or a good gap would hide a bad pulse.
-        dt_ms = sample.dt_ms
+        # Only a good reading of the same phase stops a clock, or a good gap would hide a bad pulse.
         if asked_a == 0:
-            if self._lasted("switch-stuck", wrong, dt_ms, self._lag_ms):
+            if self._lasted("switch-stuck", wrong, self._lag_ms):
                 raise Fault("switch-stuck", "%.3f A flows with the output off. Unplug the battery", current_a)
             if command.current_a == 0:
-                self._lasted("no-current", False, 0)
-                self._lasted("stage", False, 0)
+                self._lasted("no-current", False)
+                self._lasted("stage", False)
             return
         if not command.on_ms:
-            self._lasted("switch-stuck", False, 0)
-        if self._lasted("no-current", wrong and abs(current_a) < self._slack_a, dt_ms, self._lag_ms):
+            self._lasted("switch-stuck", False)
+        if self._lasted("no-current", wrong and abs(current_a) < self._slack_a, self._lag_ms):
             raise Fault("no-current", "%.3f A was set and none flows. Check the supply and the fuse", asked_a)
-        if self._lasted("stage", wrong, dt_ms, self._lag_ms):
+        if self._lasted("stage", wrong, self._lag_ms):
             raise Fault("stage", "%.3f A flows where the DAC was set to %.3f A", current_a, asked_a)
 
     def _check_totals(self, sample: "Sample", command: "Command") -> None:
         battery = self._battery
         mean_a = sample.mean_a
         dt_ms = sample.dt_ms
-        if command.current_a > 0:
+        if command.current_a > 0 or command.sign > 0:
             if command.limit_v > battery.float_v * 1.04 or mean_a > battery.trickle_a:
                 self._charging_ms += dt_ms
             if mean_a > battery.trickle_a:

@@ -26,6 +26,7 @@ class Command:
 
     def __init__(self) -> None:
         self.current_a = 0.0  # set-point while on; zero opens both switches
+        self.sign = 0  # the step's direction, which outlasts a current that has tapered to nothing
         self.limit_v = 0.0  # where the drive tapers: a ceiling in charge, a floor in discharge
         self.ceiling_v = 0.0  # for crests that the meter averages away
         self.limited = False  # the terminals are at limit_v
@@ -41,4 +42,6 @@ class Command:
         """Ask for no output."""
         self.current_a = self.limit_v = self.ceiling_v = 0.0
         self.limited = False
-        self.on_ms = self.off_ms = self.reverse_ms = self.pulses = self.ripple_hz = self.chop_hz = 0
+        self.sign = self.on_ms = self.off_ms = self.reverse_ms = self.pulses = self.ripple_hz = (
+            self.chop_hz
+        ) = 0

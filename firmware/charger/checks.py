@@ -11,6 +11,9 @@ if TYPE_CHECKING:
 
 _ROUNDING = 1.0001  # 2.35 V a cell and 56.4 V are the same limit in float32 too
 _DAY_MS = 86_400_000
+_READ_MS = 17  # the shortest phase whose voltage is sure to be read
+_REVERSE_MS = 50
+_OVERVOLTAGE_MS = 2000  # the cell's own voltage shows only in the gaps, so they must come often
 _WATCH_FAMILY = {"-dV": NICKEL, "current drop": NICKEL, "finished": LEAD}
 
 
@@ -25,6 +28,8 @@ def check_step(step: "Step", battery: "Battery", board: "dict[str, Any]", overvo
     if step.drive == "impedance" and not step.skipped:
         _sweep(step, battery, board.get("eis"))
     if not step.sign:
+        if step.body is not None and battery.chemistry == LEAD:
+            _add_tail(step, battery)
         if step.drive == "rest" and not step.duration_ms:
             step.within_ms = step.within_ms or _DAY_MS
         return
@@ -36,9 +41,24 @@ def check_step(step: "Step", battery: "Battery", board: "dict[str, Any]", overvo
     if step.sign > 0:
         _ceiling(step, battery, stage, peak_a, overvoltage)
         _amount(step, battery, peak_a)
+        if step.reverse_ms:
+            _sink(peak_a * battery.rested_v(1), stage)
     else:
         _floor(step, battery, stage, peak_a)
     _shape(step, battery, board["stage"], stage)
+    _add_tail(step, battery)
+
+
+def _add_tail(step: "Step", battery: "Battery") -> None:
+    """A current that tapers may never bring a step to its end, so its dying away ends it too."""
+    needed = step.sign < 0 and step.limit_v > battery.min_v * 1.001 and not step.duration_ms
+    for name, value, _ in step.until:
+        if name == "A":
+            return
+        if step.sign >= 0 and battery.chemistry != NICKEL:
+            needed = needed or name == "full" or name == "%" and value > 0.999
+    if needed:
+        step.until += (("A", battery.capacity_ah / 100, 0),)
 
 
 def _sweep(step: "Step", battery: "Battery", front_end: "Any") -> None:
@@ -128,7 +148,10 @@ def _floor(step: "Step", battery: "Battery", stage: "Any", peak_a: float) -> Non
     lowest_v = min([step.limit_v] + _volts(step))
     if lowest_v < battery.min_v / _ROUNDING:
         raise ValueError("%g V is below the %g V cut-off of %s" % (lowest_v, battery.min_v, battery.name))
-    power_w = step.level if step.unit == "W" else peak_a * battery.rested_v(1)
+    _sink(step.level if step.unit == "W" else peak_a * battery.rested_v(1), stage)
+
+
+def _sink(power_w: float, stage: "Any") -> None:
     if power_w > stage["max_discharge_w"]:
         raise ValueError(
             "%g W is above the %g W that the stage can sink" % (power_w, stage["max_discharge_w"])
@@ -149,7 +172,7 @@ def _shape(step: "Step", battery: "Battery", name: str, stage: "Any") -> None:
     if step.ripple_hz and (battery.chemistry == LITHIUM or not 1000 <= step.ripple_hz <= 100_000):
         raise ValueError("ripple runs at 1 to 100 kHz, and not on lithium: its crests are not measured")
     if step.shape == "pulse":
-        shortest_ms = int(17 + 6 * stage["lag_ms"])
+        shortest_ms = int(_READ_MS + 6 * stage["lag_ms"])
         if step.on_ms < shortest_ms:
             raise ValueError("a pulse must last %d ms for its voltage to be read" % shortest_ms)
         if max(step.on_ms, step.off_ms) > 240_000:
@@ -157,4 +180,12 @@ def _shape(step: "Step", battery: "Battery", name: str, stage: "Any") -> None:
         if step.reverse_ms and (step.sign < 0 or step.reverse_ms >= min(step.off_ms, step.on_ms)):
             raise ValueError(
                 "a discharge pulse belongs in a charge, and is shorter than the pulse and the gap"
+            )
+        if step.reverse_ms > _REVERSE_MS:
+            raise ValueError("a discharge pulse is not measured, so it may last %d ms at most" % _REVERSE_MS)
+        over = battery.chemistry == LITHIUM and step.limit_v > battery.max_v
+        if over and (step.off_ms - step.reverse_ms < _READ_MS or step.on_ms > _OVERVOLTAGE_MS):
+            raise ValueError(
+                "over-voltage pulses may last %d ms at most, and need %d ms of rest in each gap"
+                % (_OVERVOLTAGE_MS, _READ_MS)
             )

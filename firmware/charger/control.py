@@ -124,7 +124,7 @@ class Control:
         elif self._absent_ms:
             # Whatever comes back to the terminals may be another cell.
             self._absent_ms = max(0, self._absent_ms - sample.dt_ms) if not self.run else 0
-            if not self._absent_ms:
+            if not (self._absent_ms or self.run):  # a run has begun with a new gauge already
                 self.new_gauge()
         else:
             self.gauge.update(sample)

@@ -47,11 +47,12 @@ class Drive:
         command.step += 1
         if not self.sign:
             return
+        command.sign = self.sign
         for field in ("on_ms", "off_ms", "reverse_ms", "pulses", "ripple_hz", "chop_hz"):
             setattr(command, field, getattr(step, field))
         key = "max_charge_a" if self.sign > 0 else "max_discharge_a"
         self._most_a = min(getattr(battery, key), self._stage[key])
-        if self.sign < 0:
+        if self.sign < 0 and step.unit != "W":
             self._most_a = min(self._most_a, self._stage["max_discharge_w"] / battery.rested_v(1))
         command.ceiling_v = battery.ceiling_v(step.level)
         self._top_v = max(step.limit_v, battery.max_v)
@@ -61,8 +62,9 @@ class Drive:
         self._since_ms = 0
         self._aim(step, sample, command)
         # Half the headroom and just under the target, so that both are approached from below.
-        room_a = self.sign * (sample.on_a + self._headroom_v(sample.on_v, command) / self.ohm / 2)
-        self._room_a = room_a
+        flowing_a = self.sign * sample.on_a
+        more_a = self.sign * self._headroom_v(sample.on_v, command) / self.ohm
+        self._room_a = room_a = max(flowing_a, 0.0) + (min(flowing_a, 0.0) + more_a) / 2
         self._level_a = max(0.0, min(room_a, self._target_a(step, sample.on_v) * 0.97))
         command.current_a = self.sign * self._level_a
 
@@ -117,16 +119,17 @@ class Drive:
         headroom_v = command.limit_v - voltage_v
         if command.limit_v > self._battery.max_v and self._battery.pulse_ceiling_v:
             # Over-voltage pulses: a cell rests no higher than it stands in the gap, so the gap keeps the rating.
-            left_v = self._rated_v - self._gap_v
             # It answers the current slowly, so the taper begins before it gets there.
-            early_v = _GAP_GAIN * left_v - command.current_a * self.ohm
-            return min(headroom_v, early_v, left_v * min(1.0, 300 / command.on_ms))
+            return min(headroom_v, _GAP_GAIN * (self._rated_v - self._gap_v) - command.current_a * self.ohm)
         return headroom_v
 
     def _target_a(self, step: "Step", voltage_v: float) -> float:
         target_a = step.level
         if step.unit != "A":
             target_a = target_a / voltage_v if step.unit == "W" else voltage_v / target_a
+        gentle_a = self._battery.capacity_ah / 10
         if voltage_v < self._battery.min_v and self.sign > 0:
-            target_a = min(target_a, self._battery.capacity_ah / 10)  # wake a flat battery gently
+            target_a = min(target_a, gentle_a)  # to wake a flat battery
+        if step.reverse_ms:  # too short to read, it must still keep above the cut-off
+            target_a = min(target_a, max(gentle_a, (self._gap_v - self._battery.min_v) / self.ohm))
         return min(target_a, self._most_a)

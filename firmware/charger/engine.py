@@ -1,6 +1,6 @@
 """Walks a program's tree, one tick at a time, and decides when each step and block ends."""
 
-from bms.chemistry import NICKEL
+from bms.chemistry import LEAD, LITHIUM, NICKEL
 from bms.counter import Counter
 from bms.faults import Fault
 from bms.gauge import FULL_SOC
@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 _RESTED_MS = 60_000
 _TAIL_MS = 3000  # a tail current must last this long, at the voltage limit
+_LEAD_TAIL_MS = 60_000  # its surface charge can overshoot the limit, and starve the current for seconds
 _REACHED = 0.0003  # the regulator closes in on its limit without quite touching it
+_MOST_IDLE_PASSES = 3
 _JOB = "job"
 
 
@@ -31,6 +33,8 @@ class Frame:
         self.ms = 0
         self.index = -1
         self.passes = 0
+        self.idle_passes = 0  # since current last flowed
+        self.tail_ms = 0
 
 
 class Engine:
@@ -60,7 +64,6 @@ class Engine:
         self.last_discharge = (0.0, 0.0)  # the ampere-hours and seconds of the latest discharge step
         self._ending = ""  # the present step ends at the next tick, for this reason
         self._full = False
-        self._tail_ms = 0
         self._start = (0.0, 0.0, 0.0)
         self._armed: list[str] = []
         self._kinds = {}
@@ -109,6 +112,8 @@ class Engine:
         frames = self.frames
         for frame in frames:
             frame.ms += sample.dt_ms
+            if command.current_a:
+                frame.idle_passes = 0
         for frame in frames:
             step = frame.step
             if step.body is None:
@@ -139,12 +144,14 @@ class Engine:
                 if abs(self._net_ah() - frame.start_ah) >= value:
                     return "%.4g Ah moved" % value
             elif name == "A":
-                if self._tail(value, sample, command):
+                if self._tail(frame, value, sample, command):
                     reason = "the current fell to %.3g A" % value
                     topped = command.limit_v >= self._battery.charge_v * 0.99 + self._drive.shift_v
                     topped = topped and self._drive.sign > 0 and value <= self._battery.capacity_ah * 0.101
                     return self._mark_full(reason) if topped and self._battery.chemistry != NICKEL else reason
-            elif step.body is None and (name != "V" or sample.phase == ON and frame.ms > self._settle_ms):
+            elif name == "V" and not (sample.phase == ON and self._step_frame.ms > self._settle_ms):
+                continue
+            elif step.body is None or name == "V" and self._only_under_load(value, side or step.sign):
                 reason = self._level(name, value, side or self._drive.sign, sample, command)
                 if reason:
                     return reason
@@ -155,6 +162,12 @@ class Engine:
         if step.within_ms and frame.ms >= step.within_ms:
             raise Fault("time-limit", "line %d did not end within %g min", step.line, step.within_ms / 60_000)
         return ""
+
+    def _only_under_load(self, level_v: float, side: int) -> bool:
+        """Whether the present step drives towards a level at the battery's limit, which no rest would show."""
+        battery = self._battery
+        beyond = level_v >= battery.charge_v * 0.999 if side > 0 else level_v <= battery.min_v * 1.001
+        return beyond and side * self._drive.sign > 0
 
     def _level(self, name: str, value: float, side: int, sample: "Sample", command: "Command") -> str:
         if name == "V":
@@ -176,22 +189,26 @@ class Engine:
         side = side or (1 if began < level else -1)
         return "reached " + text % value if (now >= level if side > 0 else now <= level) else ""
 
-    def _tail(self, tail_a: float, sample: "Sample", command: "Command") -> bool:
+    def _tail(self, frame: Frame, tail_a: float, sample: "Sample", command: "Command") -> bool:
         # A low current alone is not a tail: the supply may have sagged, or this may be a gap.
         if sample.phase == ON and not (command.limited and abs(sample.current_a) <= tail_a):
-            self._tail_ms = 0
-        elif self._tail_ms or sample.phase == ON:
-            self._tail_ms += sample.dt_ms
-        return self._tail_ms >= _TAIL_MS and sample.phase == ON
+            frame.tail_ms = 0
+        elif frame.tail_ms or sample.phase == ON:
+            frame.tail_ms += sample.dt_ms
+        needed_ms = _LEAD_TAIL_MS if self._battery.chemistry == LEAD else _TAIL_MS
+        return frame.tail_ms >= needed_ms and sample.phase == ON
 
     def _check_full(self, sample: "Sample") -> str:
         if self._full:
             return self.reason
+        battery = self._battery
+        if battery.chemistry != LITHIUM:
+            return ""  # its surface charge would pass for full, and its gauge is too rough
         if self.step.drive == "rest" and self._step_frame.ms >= _RESTED_MS:
             self._gauge.anchor(sample.voltage_v)
-            if self._battery.rested_soc(sample.voltage_v) >= FULL_SOC:
+            if battery.rested_soc(sample.voltage_v) >= FULL_SOC * battery.rested_soc(battery.charge_v):
                 return "full: rests at %.3f V" % sample.voltage_v
-        elif self._drive.sign > 0 and self._gauge.soc >= 0.9995:
+        elif self._drive.sign >= 0 and self._gauge.soc >= 0.9995:
             return "reached 100% SOC"
         return ""
 
@@ -270,6 +287,10 @@ class Engine:
             if reason:
                 self.reason = reason
                 return True
+        if block.sign and block.times < 0 and not (block.duration_ms or block.cycles):
+            frame.idle_passes += 1
+            if frame.idle_passes > _MOST_IDLE_PASSES:
+                raise Fault("backstop", "line %d would never end: its steps move no more charge", block.line)
         if block.cycles and frame.passes == block.times:
             self.reason = "cycle %d ended" % self.cycle
         return frame.passes == block.times
@@ -279,7 +300,8 @@ class Engine:
         self.step = step = self._step_frame.step
         self._armed = [name for frame in self.frames for name, _, _ in frame.step.until if name in WATCHES]
         self._start = (sample.voltage_v, self._gauge.soc, sample.temp_c)
-        self._tail_ms = 0
+        for frame in self.frames:
+            frame.tail_ms = 0
         self._ending = ""
         self._drive.begin(step, sample, command)
         if self._drive.sign < 0:

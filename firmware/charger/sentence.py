@@ -1,5 +1,6 @@
 """Reads one step's sentence. The grammar is PyBaMM's, extended for pulses, SOC, watches and blocks."""
 
+from bms.chemistry import NICKEL
 from charger.steps import JOBS
 from charger.words import Words
 
@@ -121,14 +122,15 @@ def _figure(step: "Step", words: Words) -> None:
 def _ending(step: "Step", words: Words) -> "tuple[str, float, int]":
     for phrase, name in _NAMED_ENDS:
         if words.take(phrase):
-            return name, 0.0, 0
+            # No voltage and no tail current shows that nickel is full.
+            return "-dV" if name == "full" and words.battery.chemistry == NICKEL else name, 0.0, 0
     if words.take("empty"):
         return "V", words.battery.min_v, -1
     if words.take("limit"):
         return "V", words.battery.charge_v, 1
     side = 1 if words.take(">") else -1 if words.take("<") else 0
     kind, value = words.quantity("V A % Ah degC", "a voltage, current, SOC, charge or temperature")
-    if kind == "A" and (side > 0 or not step.sign):
+    if kind == "A" and (side > 0 or not step.sign and step.body is None):
         raise ValueError("only a charge, discharge or hold can wait for the current, and only for it to fall")
     if kind == "%" and value > 1.0001:
         raise ValueError("SOC cannot pass 100%; for a charge factor write '120% capacity'")

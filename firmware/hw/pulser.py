@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _REVERSE = EDGE  # too short to read, so its current is taken to mirror the pulse's
 _MASK = 0x1FFFFFFF
+_WORTH_RESUMING_MS = 1000
 _BEFORE_EDGE_MS = 15  # a phase is read this long before it ends, which leaves room for a late task
 
 
@@ -26,7 +27,8 @@ class Pulser:
         self._running = False
         self._phase = OFF
         self._edge_us = ticks_us()
-        self._edges = 0
+        self._edges = self._length_ms = 0
+        self._owed_ms = 0  # of a pulse that was broken off
         self._net_us = 0  # time on, less time reversed; wraps
         self._seen_us = 0
 
@@ -41,7 +43,7 @@ class Pulser:
         self._on_a = command.current_a
         # The latest result may have begun two conversions ago.
         self._settle_us = 2 * hw.meter.chip.mode[1] + 6 * self._lag_us
-        self._net_us = self._seen_us = 0
+        self._net_us = self._seen_us = self._owed_ms = 0
         self._phase = OFF
         self._running = True
         self._edge(None)
@@ -54,14 +56,17 @@ class Pulser:
         self._hw.discharge.value(0)
 
     def hold(self, held: bool) -> None:
-        """Wait in a gap, while something stalls the interrupts, and then for a whole gap more."""
+        """Keep the gates open while something stalls the interrupts. A long pulse then goes on; a short one is cut."""
         if held:
             self.stop()
-            self._enter(OFF)
-        else:
+        spent_ms = ticks_diff(ticks_us(), self._edge_us) // 1000
+        if not held:
             self._running = True
+            self._timer.start(1 if self._owed_ms else max(1, self._lengths_ms[OFF] - spent_ms))
+        elif self._phase != OFF:
+            left_ms = self._length_ms - spent_ms
+            self._owed_ms = left_ms if left_ms > _WORTH_RESUMING_MS else 0
             self._enter(OFF)
-            self._timer.start(self._lengths_ms[OFF])
 
     def _edge(self, _timer: "Any") -> None:
         # A hard interrupt: no allocation, and so no floats.
@@ -74,14 +79,17 @@ class Pulser:
         elif self._phase == _REVERSE:
             self._other.value(0)
             phase = OFF
-        elif self._left:
+        elif self._left or self._owed_ms:
             self._gate.value(1)
-            self._left = max(-1, self._left - 1)
+            if not self._owed_ms:
+                self._left = max(-1, self._left - 1)
             phase = ON
         else:
             self._running = False
             return
-        self._timer.start(self._lengths_ms[phase])
+        self._length_ms = self._owed_ms or self._lengths_ms[phase]
+        self._timer.start(self._length_ms)
+        self._owed_ms = 0
         self._enter(phase)
 
     def _enter(self, phase: int) -> None:

@@ -51,9 +51,10 @@ def sentence(draw, battery):
 
     rate = f"{draw.choice([0.05, 0.3, 0.9, 1, 1, 1.05]) * min(battery.max_charge_a, battery.max_discharge_a):.4f} A"
     timing = f"{draw.choice([20, 50, 300, 1000])} ms on, {draw.choice([3, 20, 100, 700])} ms off,"
+    reverse = draw.choice(["", "", " 10 ms discharge,"])
     head = draw.choice(
         [f"Charge at {rate}", f"Discharge at {rate}", f"Hold at {volts()}", "Hold at limit", "Charge at 0.5P"]
-        + [f"Pulse charge at {rate}, {timing}", f"Pulse discharge at {rate}, {timing}", "Rest"]
+        + [f"Pulse charge at {rate}, {timing}{reverse}", f"Pulse discharge at {rate}, {timing}", "Rest"]
     )
     ends = [f"for {draw.choice([0.05, 1, 4, 10])} s"] * 3 + [f"for 9 s or until {volts()}"]
     if head != "Rest":

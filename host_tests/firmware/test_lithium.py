@@ -145,7 +145,7 @@ def test_over_voltage_pulses_still_rest_within_the_rating(charger):
     assert sim.world.cell.soc > 0.97
 
 
-@pytest.mark.parametrize(("on_ms", "off_ms"), [(300, 20), (300, 200), (1000, 100), (5000, 100)])
+@pytest.mark.parametrize(("on_ms", "off_ms"), [(300, 20), (300, 200), (1000, 100), (2000, 17)])
 def test_over_voltage_pulses_taper_in_time_on_a_fast_cell(charger, on_ms, off_ms):
     cell = dict(LIPO, pulse_ceiling_v=4.5, capacity_ah=0.1, resistance_ohm=0.1)
     cell["simulation"] = {"lag_s": 5.0, "diffusion_s": 20.0}

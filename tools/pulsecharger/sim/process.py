@@ -61,6 +61,7 @@ class _Terminal:
         self._speed = speed
         self._input = _Input() if sys.platform != "webassembly" else None
         self._shown = 0  # of the unfinished line
+        self._printed = False  # since the last look
         self._due_us = _real_us()
         self._period_us = int(_PACE_US * speed) or 1_000_000
         board.world.clock.every(self._period_us, self._pump)
@@ -68,6 +69,7 @@ class _Terminal:
     def line(self, line: bytes) -> None:
         sys.stdout.buffer.write(line[self._shown :])
         self._shown = 0
+        self._printed = True
 
     def _pump(self) -> None:
         port = self._board.port
@@ -77,7 +79,9 @@ class _Terminal:
             if sys.implementation.name != "micropython":
                 sys.stdout.buffer.flush()
             data = self._input.take()
-            if data is None and (port.at_prompt() or not self._board.world.spec.get("finish_input")):
+            # A prompt may be an old one, with more output queued behind it.
+            finished, self._printed = port.at_prompt() and not self._printed, False
+            if data is None and (finished or not self._board.world.spec.get("finish_input")):
                 self._board.switch_off()
             port.type(data or b"")
         if self._speed:
