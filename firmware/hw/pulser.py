@@ -145,7 +145,9 @@ class Pulser:
         by_turns = False
         while start_ms < tick_ms:
             length_ms = self._lengths_ms[phase]
-            due_ms = start_ms + max(settle_ms, length_ms - _BEFORE_EDGE_MS)
+            # A short pulse is still rising steeply, so an early reading would miss its peak.
+            before_ms = min(_BEFORE_EDGE_MS, length_ms // 4 + 1) if phase == ON else _BEFORE_EDGE_MS
+            due_ms = start_ms + max(settle_ms, length_ms - before_ms)
             if phase != _REVERSE and length_ms > settle_ms and due_ms > 5:
                 if due_ms > tick_ms:
                     break
