@@ -11,6 +11,7 @@ import mpy_cross
 
 from pulsecharger import catalog, mplib
 from pulsecharger.errors import InputError
+from pulsecharger.flash import slim
 from pulsecharger.paths import FIRMWARE
 
 MPY_VERSION = (6, 3)
@@ -18,10 +19,11 @@ MPY_VERSION = (6, 3)
 BOOT, MAIN = "boot.py", "main.py"
 
 
-def compiled(path: Path, name: str, arch: str, *options: str) -> bytes:
-    """The .mpy of a source file. `name` is what tracebacks will call it."""
+def compiled(source: Path | str, name: str, arch: str, *options: str) -> bytes:
+    """The .mpy of a source file, or of its text. `name` is what tracebacks will call it."""
     with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder, "module.mpy")
+        output, path = Path(folder, "module.mpy"), Path(folder, "module.py")
+        path.write_bytes(source.encode() if isinstance(source, str) else source.read_bytes())
         words = [f"-march={arch}", *options, "-s", name, "-o", str(output), str(path)]
         process = mpy_cross.run(*words, stderr=subprocess.PIPE, text=True)
         complaint = process.communicate()[1]
@@ -39,18 +41,24 @@ def compact_json(fields: dict[str, Any]) -> bytes:
 
 def firmware_files(arch: str, folder: Path = FIRMWARE) -> dict[str, bytes]:
     """The firmware's modules, compiled for `arch`, and its built-in batteries and programs."""
-    files = {}
+    files, sources = {}, {}
     for path in sorted(folder.rglob("*")):
         name = path.relative_to(folder).as_posix()
         if any(part.startswith(".") for part in name.split("/")):
             continue
         if name in (BOOT, MAIN) or path.suffix == ".txt":
             files[name] = path.read_text(encoding="utf-8").encode()
-        elif path.suffix == ".py":
-            # Line numbers would cost 5 KB of heap. This also drops asserts, so the firmware has none.
-            files[name.removesuffix(".py") + ".mpy"] = compiled(path, name, arch, "-O3")
+        if path.suffix == ".py":
+            sources[name] = path.read_text(encoding="utf-8")
         elif path.suffix == ".json":
             files[name] = compact_json(json.loads(path.read_bytes()))
+    for name, source in slim.slimmed(sources).items():
+        if name not in (BOOT, MAIN):
+            # The board holds the module's name anyway, and would keep a file's name beside it for good.
+            module = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+            # Line numbers would cost 5 KB of heap. This also drops asserts, so the firmware has none.
+            mpy = compiled(source, module, arch, "-O3")
+            files[name.removesuffix(".py") + ".mpy"] = slim.interned(mpy, module, source)
     return files
 
 

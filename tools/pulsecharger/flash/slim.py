@@ -1,0 +1,127 @@
+"""Makes the firmware take less of a board's heap, and do just the same.
+
+Type-checking blocks go, private constants are written out where they are used, and lasting strings are interned.
+Nothing is renamed.
+"""
+
+import ast
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from pulsecharger.errors import InputError
+
+_CONSTANT = re.compile(r"_[A-Z][A-Z0-9_]*")
+# An interned string is never freed, so this is only for the modules that every run needs, and MQTT's.
+_LASTING = re.compile(
+    r"bms\.(battery|gauge|health|precheck|protection)|charger\.(control|drive|engine|run|steps)|store\.files"
+    r"|hw\.(hardware|ina.*|meter)|link\.(app|console|library|tasks|mqtt\.(backlog|commands|dial|link|wire))"
+)
+_MPY_HEADER_BYTES = 4
+_MPY_STR = b"\x05"
+
+
+def slimmed(sources: Mapping[str, str]) -> dict[str, str]:
+    """Each file's new source, by its name. Give every file, as one may reach into another."""
+    try:
+        trees = {name: ast.parse(source, name) for name, source in sources.items()}
+    except SyntaxError as error:
+        raise InputError(f"{error.filename} does not compile: line {error.lineno}: {error.msg}") from None
+    reached = {word for tree in trees.values() for word in _other_words(tree)}
+    for tree in trees.values():
+        _drop_type_checking(tree)
+        _Inliner(_take_constants(tree, reached)).visit(tree)
+    return {name: ast.unparse(tree) + "\n" for name, tree in trees.items()}
+
+
+def _other_words(tree: ast.Module) -> Iterator[str]:
+    """Every word but the plain variables: attributes, imports, parameters, `global`s, strings for getattr..."""
+    for node in ast.walk(tree):
+        if not isinstance(node, ast.Name):
+            for _, field in ast.iter_fields(node):
+                yield from (
+                    word for word in (field if isinstance(field, list) else [field]) if isinstance(word, str)
+                )
+
+
+def _drop_type_checking(tree: ast.Module) -> None:
+    def is_checking(node: ast.stmt) -> bool:
+        if isinstance(node, ast.If):
+            return ast.unparse(node.test) == "TYPE_CHECKING" and not node.orelse
+        return isinstance(node, ast.Assign) and ast.unparse(node) == "TYPE_CHECKING = False"
+
+    kept = [node for node in tree.body if not is_checking(node)]
+    names = (node.id for top in kept for node in ast.walk(top) if isinstance(node, ast.Name))
+    if "TYPE_CHECKING" not in names:
+        tree.body = kept
+
+
+def _take_constants(tree: ast.Module, reached: set[str]) -> dict[str, ast.expr]:
+    """Remove and give the private names that are bound just once, to a literal that cannot change."""
+    nodes = list(ast.walk(tree))
+    bound = Counter(
+        node.id for node in nodes if isinstance(node, ast.Name) and type(node.ctx) is not ast.Load
+    )
+    found = {}
+    for node in tree.body:
+        match node:
+            case ast.Assign(targets=[ast.Name(id=name)], value=value) if _is_literal(value):
+                if _CONSTANT.fullmatch(name) and bound[name] == 1 and name not in reached:
+                    found[name] = node
+
+    def is_fixed(node: ast.AST) -> bool:
+        return all(part.id in found for part in ast.walk(node) if isinstance(part, ast.Name))
+
+    # mpy-cross would work these out in double precision, and a board rounds each step to single.
+    for sum_ in [node for node in nodes if isinstance(node, ast.BinOp) and is_fixed(node)]:
+        for part in ast.walk(sum_):
+            if isinstance(part, ast.Name):
+                found.pop(part.id, None)
+    tree.body = [node for node in tree.body if node not in found.values()]
+    return {name: node.value for name, node in found.items()}
+
+
+def _is_literal(node: ast.expr) -> bool:
+    if isinstance(node, ast.Tuple):
+        return all(_is_literal(item) for item in node.elts)
+    return isinstance(node, ast.Constant)
+
+
+class _Inliner(ast.NodeTransformer):
+    def __init__(self, values: Mapping[str, ast.expr]) -> None:
+        self._values = values
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        return self._values.get(node.id, node)
+
+
+def interned(mpy: bytes, module: str, source: str) -> bytes:
+    """`mpy`, with its long strings added to the end of its table of names, where no code refers to them.
+
+    The loader then finds each string interned already, and makes no object of it. That saves about 20 bytes a string.
+    """
+    if not _LASTING.fullmatch(module):
+        return mpy
+    values = (node.value for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Constant))
+    texts = sorted({value.encode() for value in values if isinstance(value, str)})
+    texts = [
+        text for text in texts if 0 < len(text) < 256 and _MPY_STR + _number(len(text)) + text + b"\0" in mpy
+    ]
+    count, counted = _read_number(mpy, _MPY_HEADER_BYTES)
+    _, end = _read_number(mpy, counted)  # the number of objects
+    for _ in range(count):
+        code, end = _read_number(mpy, end)
+        end += 0 if code & 1 else code // 2 + 1  # an odd code stands for one of MicroPython's own names
+    added = b"".join(_number(2 * len(text)) + text + b"\0" for text in texts)
+    return mpy[:_MPY_HEADER_BYTES] + _number(count + len(texts)) + mpy[counted:end] + added + mpy[end:]
+
+
+def _number(value: int, more: int = 0) -> bytes:
+    return (_number(value >> 7, 128) if value > 127 else b"") + bytes([value & 127 | more])
+
+
+def _read_number(mpy: bytes, at: int) -> tuple[int, int]:
+    value = 0
+    while mpy[at] > 127:
+        value, at = value << 7 | mpy[at] & 127, at + 1
+    return value << 7 | mpy[at], at + 1
