@@ -38,12 +38,15 @@ async def network(app: App) -> None:
 
 def start_radio(app: App) -> None:
     """This blocks, so it comes before the tasks, one of which may resume a run."""
-    from link.mqtt.setup import attach
+    library.rehearse()
+    from link.mqtt import setup
 
     try:
-        attach(app)
+        setup.attach(app)
     except ValueError as error:
         app.say("WARNING: %s" % error)
+    library.unload("link.mqtt.setup")
+    setup.__dict__.clear()  # a dead word on the stack, under asyncio's loop, would hold 5 KB through this
 
 
 def serve(app: App) -> None:
@@ -64,7 +67,7 @@ def serve(app: App) -> None:
     if app.blocked:
         console.print("WARNING: " + app.blocked)
     if "mqtt" in app.settings:
-        start_radio(app)
+        library.tidily(start_radio, app)
     while True:
         try:
             asyncio.run(tasks.run())
@@ -92,6 +95,7 @@ def main() -> None:
     except (OSError, ValueError) as error:
         print("pulsecharger cannot start, and the output is off. board.json:", error)
         return
+    globals().pop("file", None)  # boot.py's, which holds a 1 KB buffer even when closed
     library.unload()
     hw = Hardware(board)
     try:

@@ -46,10 +46,10 @@ async def spectrum(app: "Any") -> None:
 
 def baseline(app: "Any", forget: bool = False) -> str:
     """Make the last sweep the one that this battery's later sweeps are judged against."""
+    app.need_idle()
     from eis import baseline as saved
     from eis.report import summary
 
-    app.need_idle()
     if not app.battery:
         raise ValueError("choose a battery first")
     if forget:

@@ -2,6 +2,7 @@
 
 from bms.faults import Fault
 from eis import baseline
+from eis.arc import Arc
 from eis.diagnosis import DAMAGE, diagnose
 from store.files import StoreError
 
@@ -12,11 +13,52 @@ if TYPE_CHECKING:
     from eis.spectrum import Spectrum
 
 _TOLD = "rs_ohm rp_ohm cp_f crossed arc valid problem diagnosis soh baseline_rs_ohm"
+_POOR_DB = 34  # 2 % standard error
 
 
-def judge(app: "Any", spectrum: "Spectrum") -> "dict[str, Any]":
+def conclude(app: "Any", spectrum: "Spectrum", last_try: bool) -> bool:
+    """Report the sweep and give True, unless it is bad and may be made again."""
+    figures = _judge(app, spectrum)
+    complaint = DAMAGE.get(figures["diagnosis"], figures["problem"])
+    if complaint and not last_try:
+        app.announce("warning", message="sweeping again, because %s" % complaint)
+        return False
+    _report(app, spectrum, figures)
+    return True
+
+
+def _figures(spectrum: "Spectrum") -> "dict[str, Any]":
+    """Rs, Rp and Cp, and whether the sweep can be trusted: `problem` says why not."""
+    arc = Arc(spectrum.hz, spectrum.real, spectrum.imag, [10 ** (-db / 20) for db in spectrum.quality])
+    poor = spectrum.missed + sum(1 for db in spectrum.quality if db < _POOR_DB)
+    complete = poor <= len(spectrum.hz) // 10
+    problem = None
+    if not complete:
+        problem = "%d points are missing or noisy" % poor
+    elif arc.rs_ohm <= 0:
+        problem = "the resistance is negative: the sense leads are swapped"
+    elif arc.recrossed:
+        problem = "the reactance reaches zero a third time"
+    elif spectrum.drifted or arc.receding:
+        problem = "the cell drifted"
+    return {
+        "rs_ohm": arc.rs_ohm,
+        "rp_ohm": arc.rp_ohm,
+        "cp_f": arc.cp_f,
+        "arc": arc.shape,
+        "crossed": arc.crossed,
+        "low_hz": round(spectrum.hz[-1], 3),
+        "high_hz": round(spectrum.hz[0]),
+        "complete": complete,
+        "distorted": complete and (arc.recrossed or arc.receding),
+        "valid": not problem,
+        "problem": problem,
+    }
+
+
+def _judge(app: "Any", spectrum: "Spectrum") -> "dict[str, Any]":
     """A spectrum's figures, with their diagnosis against the battery's baseline."""
-    figures = spectrum.figures()
+    figures = _figures(spectrum)
     figures["temp_c"] = round(app.sample.temp_c, 1)
     try:
         base = baseline.find(app.battery, app.run_number)
@@ -28,12 +70,7 @@ def judge(app: "Any", spectrum: "Spectrum") -> "dict[str, Any]":
     return figures
 
 
-def complaint(figures: "dict[str, Any]") -> "str | None":
-    """What is bad about a sweep, if anything is."""
-    return DAMAGE.get(figures["diagnosis"], figures["problem"])
-
-
-def report(app: "Any", spectrum: "Spectrum", figures: "dict[str, Any]", duration_ms: int) -> None:
+def _report(app: "Any", spectrum: "Spectrum", figures: "dict[str, Any]") -> None:
     """Emit the `spectrum` event. A bad result sounds the alarm, and a sign of damage raises Fault."""
     try:
         baseline.remember(app.battery, app.run_number, figures)
@@ -47,7 +84,7 @@ def report(app: "Any", spectrum: "Spectrum", figures: "dict[str, Any]", duration
         z_real_ohm=[round(ohm, 7) for ohm in spectrum.real],
         z_imag_ohm=[round(ohm, 7) for ohm in spectrum.imag],
         quality=list(spectrum.quality),
-        duration_s=duration_ms / 1000,
+        duration_s=spectrum.duration_ms / 1000,
         **{name: figures[name] for name in _TOLD.split()},
     )
     diagnosis, soh = figures["diagnosis"], figures["soh"]

@@ -4,7 +4,6 @@ import asyncio
 
 from bms.faults import Fault
 from charger.control import Control
-from charger.run import Run
 from charger.steps import JOBS
 from link import library
 from store import files
@@ -12,6 +11,8 @@ from store import files
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+    from charger.run import Run
 
 
 class App(Control):
@@ -23,6 +24,7 @@ class App(Control):
         self.console: Any = None
         self.stalling: Any = None  # Tasks.stalling
         self.restart_clock: Any = None  # Tasks.restart_clock
+        self.borrow = library.Loan  # for jobs in the layers below
         self.link: Any = None  # to the MQTT broker
         self.blocked = ""  # why no run may start, until the user has dealt with it
         self._choice: Any = None
@@ -100,16 +102,22 @@ class App(Control):
         if kept:
             self.gauge.restore(kept)
 
-    def prepare(self, program: "Any", settings: "dict[str, Any]") -> Run:
+    def prepare(self, program: "Any", settings: "dict[str, Any]") -> "Run":
         """A run of `program`, checked against the battery and the board but not started."""
         if not self.battery:
             raise ValueError('choose a battery first, as in battery("lipo-500")')
         checked = library.program(program, self.battery, self.board, settings)
         # Loading code takes too long to do under current.
+        from charger.run import Run
+
         for step in checked.root.walk():
             module = JOBS.get(step.shape or step.drive) or step.on_ms and "hw.pulser"
             if module:
                 __import__(module)
+        if checked.settings["resume"]:
+            __import__("link.checkpoint")
+        if self._absent_ms:
+            self.new_gauge()
         run = Run(checked, self.battery, self.gauge, self.ratings, self.report)
         run.source = {"battery": self._choice, "program": program, "settings": settings}
         return run
@@ -117,7 +125,8 @@ class App(Control):
     def start(self, program: "Any", settings: "dict[str, Any] | None" = None, remote: bool = False) -> None:
         """Run a program: its name, its text or a list of its lines. `remote` marks a request from the network."""
         self.need_ready()
-        run = self.prepare(program, settings or {})
+        library.unload_runners()
+        run = self.stalling(lambda: library.tidily(self.prepare, program, settings or {}))
         if remote and run.program.settings["allow_overvoltage"]:
             raise ValueError("allow_overvoltage can be given only at the console")
         self.run_number += 1

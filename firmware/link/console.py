@@ -20,6 +20,8 @@ COMMANDS = {
     "link.bringup": "calibrate test_output",
     "store.commands": "records forget",
 }
+# Loaded for one command. link.bringup stays, as it holds a calibration's first point.
+_PASSING = "link.prompt link.mqtt.setup link.mqtt.settings bms.fields eis.commands store.commands"
 _BARE = ("help", "status", "pause", "batteries", "programs", "stop")  # these work without their brackets too
 _MOST_BYTES = 2000
 _SLICE_BYTES = 48
@@ -162,9 +164,15 @@ class Console:
                 self.print(result if isinstance(result, str) else repr(result))
         except ValueError as error:
             self.print("Refused: %s." % error)
+        except MemoryError:
+            library.unload(_PASSING)  # the sentence needs room too
+            if source.rstrip("()") == "stop":  # even the compiler may find no room
+                self.stop()
+            else:
+                self.print("There is not enough memory for that. stop() still works.")
         except (Exception, SystemExit) as error:
             self.print("%s: %s. help() lists the commands." % (type(error).__name__, error))
-        library.unload("link.prompt link.mqtt.setup link.mqtt.settings bms.fields")
+        library.unload(_PASSING)
 
     async def _read_line(self, prompt: str, secret: bool = False) -> str:
         self._line = bytearray()

@@ -1,6 +1,7 @@
 """The task that keeps runs on flash. It loads store.keeper only for a run that cycles or may resume."""
 
 import asyncio
+import gc
 import os
 
 from store import files
@@ -33,6 +34,7 @@ class Journal:
             run = self.app.run
             cycling = bool(run) and any(step.cycles for step in run.program.root.walk())
             if cycling or record["settings"].get("resume"):
+                gc.collect()  # so that the code fills small holes
                 from store.keeper import Keeper
 
                 self.keeper = Keeper(self.app, record, cycling, self.saved)
