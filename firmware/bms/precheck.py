@@ -2,6 +2,7 @@
 
 from bms.chemistry import LEAD, LITHIUM
 from bms.faults import Fault
+from bms.sample import EDGE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -55,6 +56,8 @@ class Precheck:
     def tick(self, sample: "Sample", command: "Command") -> bool:
         """True once the battery has passed. Raises Fault if it does not."""
         battery = self._battery
+        if sample.phase == EDGE:  # the stage is still locking to the mains
+            return False
         self._ms += sample.dt_ms
         settle_ms = self._stage["lag_ms"] * 5
         if not self._step_ms:

@@ -26,6 +26,7 @@ DELAYS_MS = {
     "stage": 400,
     "switch-stuck": 400,
 }
+_TRACKING = ("no-current", "stage", "switch-stuck")
 
 
 class Protection:
@@ -76,8 +77,11 @@ class Protection:
         if not self._low_a <= current_a <= self._high_a:
             limit_a = self._charge_a if current_a > 0 else self._discharge_a
             raise Fault("over-current", "%.3f A, and the limit is %.3f A", current_a, limit_a)
+        # While a steady stage waits, for a relay or the mains, it cannot follow its set-point.
+        waiting = sample.phase == EDGE and not command.on_ms
         for code in self._held_ms:
-            self._held_ms[code] += sample.dt_ms
+            if not (waiting and code in _TRACKING):
+                self._held_ms[code] += sample.dt_ms
         self._check_voltage(sample, command)
         self._check_temperature(sample.temp_c, command.current_a)
         if sample.phase != EDGE:

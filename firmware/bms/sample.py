@@ -3,6 +3,7 @@
 ON = 0  # steady output, or the high part of a pulse
 OFF = 1  # the gap between pulses
 EDGE = 2  # the reading straddles a switching, so it belongs to neither
+READ_MS = 17  # the shortest phase that is sure to be read
 
 
 class Sample:

@@ -1,6 +1,7 @@
 """Refuses a step that would pass a limit of the battery or the board, and fills in the limits it leaves unsaid."""
 
 from bms.chemistry import LEAD, LITHIUM, NICKEL
+from bms.sample import READ_MS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,7 +12,6 @@ if TYPE_CHECKING:
 
 _ROUNDING = 1.0001  # 2.35 V a cell and 56.4 V are the same limit in float32 too
 _DAY_MS = 86_400_000
-_READ_MS = 17  # the shortest phase whose voltage is sure to be read
 _REVERSE_MS = 50
 _OVERVOLTAGE_MS = 2000  # the cell's own voltage shows only in the gaps, so they must come often
 _WATCH_FAMILY = {"-dV": NICKEL, "current drop": NICKEL, "finished": LEAD}
@@ -172,7 +172,7 @@ def _shape(step: "Step", battery: "Battery", name: str, stage: "Any") -> None:
     if step.ripple_hz and (battery.chemistry == LITHIUM or not 1000 <= step.ripple_hz <= 100_000):
         raise ValueError("ripple runs at 1 to 100 kHz, and not on lithium: its crests are not measured")
     if step.shape == "pulse":
-        shortest_ms = int(_READ_MS + 6 * stage["lag_ms"])
+        shortest_ms = int(READ_MS + 6 * stage["lag_ms"])
         if step.on_ms < shortest_ms:
             raise ValueError("a pulse must last %d ms for its voltage to be read" % shortest_ms)
         if max(step.on_ms, step.off_ms) > 240_000:
@@ -184,8 +184,8 @@ def _shape(step: "Step", battery: "Battery", name: str, stage: "Any") -> None:
         if step.reverse_ms > _REVERSE_MS:
             raise ValueError("a discharge pulse is not measured, so it may last %d ms at most" % _REVERSE_MS)
         over = battery.chemistry == LITHIUM and step.limit_v > battery.max_v
-        if over and (step.off_ms - step.reverse_ms < _READ_MS or step.on_ms > _OVERVOLTAGE_MS):
+        if over and (step.off_ms - step.reverse_ms < READ_MS or step.on_ms > _OVERVOLTAGE_MS):
             raise ValueError(
                 "over-voltage pulses may last %d ms at most, and need %d ms of rest in each gap"
-                % (_OVERVOLTAGE_MS, _READ_MS)
+                % (_OVERVOLTAGE_MS, READ_MS)
             )

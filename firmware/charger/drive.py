@@ -2,7 +2,7 @@
 
 from bms.chemistry import LITHIUM
 from bms.protection import TRIM
-from bms.sample import OFF, ON
+from bms.sample import OFF, ON, READ_MS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -83,6 +83,8 @@ class Drive:
             self._aim(step, sample, command)
         if self._level_a == 0:
             self._gap_v = voltage_v
+        elif step.off_ms - step.reverse_ms < READ_MS:
+            self._gap_v = voltage_v - sample.current_a * self.ohm
         target_a = self._target_a(step, voltage_v)
         headroom_v = sign * self._headroom_v(voltage_v, command)
         command.limited = headroom_v < command.limit_v * NEAR

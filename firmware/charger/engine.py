@@ -132,6 +132,7 @@ class Engine:
         return self.charged.ah - self.discharged.ah
 
     def _renew_watches(self) -> None:
+        self._watched_from_ah = self.discharged.ah
         self._watches = [(name, kind(self._battery)) for name, kind in self._kinds.items()]
 
     def _ended(self, frame: Frame, sample: "Sample", command: "Command", fired: "Any") -> str:
@@ -238,7 +239,10 @@ class Engine:
     def _end(self, depth: int, reason: str, sample: "Sample", command: "Command") -> None:
         block = self.frames[depth].step
         if self._drive.sign < 0:
-            self._renew_watches()
+            # The short discharges of a reflex charge do not make it a new charge.
+            deep = self.discharged.ah - self._watched_from_ah > self._battery.capacity_ah / 20
+            if deep or self._step_frame.ms > _RESTED_MS:
+                self._renew_watches()
             self.last_discharge = self._step_frame.start_ah - self._net_ah(), self._step_frame.ms / 1000
             if sample.voltage_v <= self._battery.min_v * 1.01 and not self._ending:
                 self._gauge.mark_empty()

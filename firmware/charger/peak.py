@@ -16,6 +16,7 @@ _FALL = {"nicd": 10 * _MV, "nimh": 5 * _MV}
 _EMPTY = 1250 * _MV  # a pack that starts under this is far from full
 _TOPPED = 1330 * _MV  # and one that starts over this may be too full to show a plateau
 _FULL = 1380 * _MV  # no healthy pack peaks under this
+_GASSING = 1430 * _MV  # a cool pack that heats itself by a degree a minute stands above this
 _POLARISATION = 250 * _MV  # the most that we expect the voltage to owe to the current
 _CLIMB = 30 * _MV  # the least that the voltage gains between plateau and peak
 _JUMP = 25 * _MV  # a contact moved: no cell falls this far in one block
@@ -291,7 +292,10 @@ class PeakWatch:
         growing = rate > self._least_heating + 0.3 or temp_c > 35
         if rate < 1 or min(rates) < 0.6 or not growing or self._steady_ms < _HOLD_MS or not self._blocks:
             return None
-        return self._full("dT/dt: %.1f C a minute" % rate, self._curve.volts[-1])
+        reason, volts = "dT/dt: %.1f C a minute" % rate, self._curve.volts[-1]
+        if temp_c <= 35 and _FULL <= volts < _GASSING:
+            return self._stop(reason + " at too low a voltage: was the pack warmed from outside?")
+        return self._full(reason, volts)
 
 
 class DropWatch:

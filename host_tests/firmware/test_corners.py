@@ -158,3 +158,42 @@ def test_a_piped_console_answers_every_line():
     typed = "".join(f"print({number} * 1001)\n" for number in range(1, 31))
     words = [sys.executable, "-m", "pulsecharger", "console", "--sim"]
     assert "30030" in subprocess.run(words, input=typed, capture_output=True, text=True).stdout
+
+
+def test_discharge_pulses_in_a_gap_too_short_to_read_gain_their_current(charger):
+    sim = charger(soc=0.005, tick_ms=1000)
+    sim.run(["Pulse charge at 1C, 1 s on, 15 ms off, 10 ms discharge, for 5 min"])
+    assert max(row.current_a for row in sim.rows) > 0.48
+
+
+def test_a_nickel_pack_that_is_carried_indoors_is_not_called_full(charger):
+    sim = charger("nimh-4s-2000", soc=0.4, temp_c=5, tick_ms=1000)
+    sim.start("nickel-dv")
+    sim.run_for(900)
+    sim.world.cell.ambient_c = 22
+    end = sim.finish()
+    assert end["result"] == "fault" and "warmed from outside" in end["reason"]
+
+
+def test_a_reflex_charge_of_nickel_finds_its_peak(charger):
+    sim = charger("nimh-4s-2000", soc=0.9, tick_ms=1000)
+    end = sim.run(["Repeat until full:", "  Charge at 0.3C for 2 min", "  Discharge at 0.5C for 2 s"])
+    assert end["reason"].startswith("full") and sim.world.cell.soc > 0.97
+
+
+def test_forgiven_mains_spikes_are_no_fault_of_the_stage(charger):
+    sim = charger("flooded-12v-150", soc=0.6, stage="scr", tick_ms=500)
+    sim.start(["Shark charge at 0.09C for 25 s"])
+    for _ in range(4):
+        sim.run_for(5.03)
+        sim.world.inject("zero-cross-noise")
+        sim.run_for(0.012)
+        sim.world.broken.discard("zero-cross-noise")
+    assert sim.finish()["result"] == "done"
+
+
+@pytest.mark.parametrize("discharge_ms", range(4500, 5600, 100))
+def test_the_rebound_after_a_discharge_is_not_taken_for_a_crest(charger, discharge_ms):
+    sim = charger("sealed-12v-26", soc=0.5, stage="scr")
+    end = sim.run([f"Discharge at 0.1C for {discharge_ms} ms", "Charge at 0.14C for 5 s"])
+    assert end["result"] == "done"

@@ -58,6 +58,12 @@ def test_the_simulated_cell_charges_like_the_measured_one(measured):
     assert rms_v < 0.03 and abs(charge_error) < 0.03
 
 
+def test_a_capacity_from_a_cold_log_is_doubted(measured, cli, tmp_path):
+    log = measured / "panasonic_18650pf" / "hwfet_m20c.csv"
+    status, out, _ = cli("characterize", log, "--out", tmp_path / "cold.json")
+    assert status == 0 and "may be too little, as the deepest log ran at -14 C" in out
+
+
 def test_the_built_in_is_what_characterize_gives(measured, cli, tmp_path):
     logs = [measured / "panasonic_18650pf" / f"{name}.csv" for name in FITTED]
     assert cli("characterize", *logs, "--ratings", "ncr18650pf", "--out", tmp_path / "b.json")[0] == 0

@@ -46,7 +46,8 @@ class Stage:
         """Set the limits at which ALERT cuts the output. It sees crests, so the currents are theirs."""
         self._hw.meter.chip.set_alert(top_v, self._ratings["peak_a"], 2 * discharge_a)
         self._rectifier.forget()
-        self._unlocked = self._volt_amps = self._amps_squared = 0.0
+        self._unlocked = self._volt_amps = 0.0
+        self._amps_squared = 0.1  # so that one small step cannot set the resistance
         self._found = False
 
     def apply(self, command: "Command", sample: "Sample") -> None:

@@ -3,12 +3,14 @@
 import argparse
 import json
 from pathlib import Path
+from typing import Any
 
 from pulsecharger import catalog
 from pulsecharger.errors import InputError
 from pulsecharger.output import check_outputs, write_lines
 from pulsecharger.readers import add_reader_arguments, read_log, reader_options
 
+_EMPTY_V = {"li-ion": 3.35, "lfp": 3.1}
 _ROOM_C = 25.0
 _POOR_V = 0.06
 _LEAST_OHM_AH = 0.008  # under that of any cell made for power
@@ -42,6 +44,19 @@ def _split(word: str) -> tuple[Path, float | None]:
     raise InputError(f"{word}: after @ comes a temperature from -40 to 70")
 
 
+def _capacity_doubts(fields: dict[str, Any], temp_c: float) -> list[str]:
+    """Signs that the deepest log, which ran at `temp_c`, left charge in the cell."""
+    capacity_ah, empty_v = fields["gauge"]["capacity_ah"], fields["ocv_v"][0]
+    signs = {
+        f"the deepest log ran at {temp_c:.0f} C": temp_c < 10,
+        f"the cell would rest at {empty_v:.2f} V when empty": empty_v > _EMPTY_V[fields["type"]],
+        f"the rating is {fields['capacity_ah']:g} Ah": capacity_ah < 0.85 * fields["capacity_ah"],
+    }
+    seen = " and ".join(sign for sign, holds in signs.items() if holds)
+    advice = "Add a slow discharge from full to empty, at room temperature."
+    return [f"{capacity_ah:g} Ah may be too little, as {seen}. {advice}"] if seen else []
+
+
 def run(args: argparse.Namespace) -> int:
     from pulsecharger.characterize.battery import as_text, derive
     from pulsecharger.characterize.runs import make_run
@@ -72,6 +87,8 @@ def run(args: argparse.Namespace) -> int:
         warnings.append(
             "The capacity is very small for this resistance. If the times are minutes, give --unit time=min."
         )
+    deepest = max(runs, key=lambda one: one.ah.max() - one.ah.min())
+    warnings += _capacity_doubts(fields, deepest.temp_c.mean())
     write_lines(args.out, [as_text(fields)])
 
     errors = [(one.name, round(1000 * error_v, 1)) for one, error_v in zip(runs, rms_v, strict=True)]
