@@ -68,6 +68,8 @@ def required(name, extras=()):
 def test_the_declared_dependencies_are_enough(site):
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     needs = [need for need in map(Requirement, declared) if not need.marker or need.marker.evaluate()]
+    present = {canonicalize_name(one.name) for one in metadata.distributions()}  # the unix port may not be
+    needs = [need for need in needs if canonicalize_name(need.name) in present]
     allowed = set().union(*(required(need.name) for need in needs))
     owners = metadata.packages_distributions().items()
     hidden = [

@@ -44,6 +44,7 @@ class Runtime:
         if sys.platform == "webassembly":  # its asyncio is JavaScript's
             fakes["asyncio"] = asyncio_module(Loop(mcu))
             fakes["errno"] = Namespace(ENOENT=44)  # its files raise WASI's number, not that of its own errno
+            fakes["eis.sums_viper"] = __import__("eis.sums_plain").sums_plain  # it has no viper
         else:
             fakes["_asyncio"] = tasks_micropython.module(mcu)
         builtins.print = port.print  # type: ignore[assignment]
