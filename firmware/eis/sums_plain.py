@@ -1,11 +1,12 @@
-"""The demodulator's inner loop for CPython. It gives the very integers that eis/sums_viper.py gives."""
-
-from itertools import accumulate
-from operator import mul
+"""The demodulator's inner loop where there is no viper. It gives the very integers that eis/sums_viper.py gives."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+
+def _dot(first: "Any", second: "Any") -> int:
+    return sum([a * b for a, b in zip(first, second)])
 
 
 def correlate(ring: "Any", sine: "Any", mend: "Any", job: "Any", sums: "Any") -> None:
@@ -27,8 +28,8 @@ def correlate(ring: "Any", sine: "Any", mend: "Any", job: "Any", sums: "Any") ->
     c = [sine[turn + 128] for turn in turns]
     for index, series in enumerate((c, s, v, i)):
         sums[index] = sum(series)
-        sums[index + 4] = sum(accumulate(series))
+        sums[index + 4] = _dot(series, range(frames, 0, -1))
     pairs = (c, c), (c, s), (s, s), (v, c), (v, s), (v, v), (i, c), (i, s), (i, i)
     for index, (first, second) in enumerate(pairs):
-        sums[index + 8] = sum(map(mul, first, second))
+        sums[index + 8] = _dot(first, second)
     sums[17] = any(mend[code >> 6] & 1 for codes in raw for code in codes)
