@@ -95,7 +95,6 @@ def main() -> None:
     except (OSError, ValueError) as error:
         print("pulsecharger cannot start, and the output is off. board.json:", error)
         return
-    globals().pop("file", None)  # boot.py's, which holds a 1 KB buffer even when closed
     library.unload()
     hw = Hardware(board)
     try:

@@ -2,8 +2,9 @@
 
 from array import array
 
-from bms.chemistry import LEAD, LIMITS, LITHIUM, OCV_V, VOLTAGES
+from bms.chemistry import LEAD, LITHIUM
 from bms.fields import Fields
+from bms.types import LIMITS, OCV_V, VOLTAGES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

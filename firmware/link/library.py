@@ -22,7 +22,7 @@ _PLACES = {
 _MOST_BYTES = 16_000
 _TIDY_BYTES = 12_000
 _READERS = (
-    "bms.battery_file bms.fields bms.gauge_file bms.residual_file eis.checks hw.board_check "
+    "bms.battery_file bms.types bms.fields bms.gauge_file bms.residual_file eis.checks hw.board_check "
     "charger.parser charger.sentence charger.words charger.checks eis.plan eis.ad9837"
 )
 # What earlier runs left. Not eis.sums_viper, as an ESP32 never gives back machine code's memory.

@@ -8,6 +8,10 @@ import os
 from binascii import crc32
 from errno import ENOENT
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 FOLDER = "data"
 MAX_BYTES = 16384
 _FORMAT = b"pc1"
@@ -48,12 +52,18 @@ def path(name: str) -> str:
     return "%s/%s.dat" % (FOLDER, name)
 
 
+def line_limit(file: "Any") -> int:
+    """What to give `readline` on a file just opened. MicroPython allocates a limit whole, so -1 if none is needed."""
+    size = file.seek(0, 2)
+    file.seek(0)
+    return -1 if size <= MAX_BYTES else MAX_BYTES
+
+
 def load(name: str) -> "dict | None":
     """Return a document, or None if it was never written. Raise StoreError if it is unreadable."""
     try:
         with open(path(name), "rb") as file:
-            # read(n) allocates n bytes at once; readline grows with what is there.
-            line = file.readline(MAX_BYTES)
+            line = file.readline(line_limit(file))
     except OSError as error:
         if error.errno == ENOENT:
             return None

@@ -54,8 +54,9 @@ def decode(line: bytes, where: str) -> "dict[str, Any]":
 def read(test: int, part: int) -> "Iterator[dict[str, Any]]":
     """Yield one part's records. A line that cannot be read becomes a warning, and spoils no other."""
     with open(path(test, part), "rb") as file:
+        limit = files.line_limit(file)
         while True:
-            line = file.readline(files.MAX_BYTES)
+            line = file.readline(limit)
             if not line:
                 return
             try:

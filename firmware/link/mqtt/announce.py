@@ -2,7 +2,7 @@
 
 import json
 
-from bms.chemistry import VOLTAGES
+from bms.types import VOLTAGES
 from link import library
 from link.strict import dumps
 

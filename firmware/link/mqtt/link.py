@@ -175,7 +175,7 @@ class Link:
             while self.app.run:
                 yield None
         del offers
-        library.unload("link.mqtt.announce")
+        library.unload("link.mqtt.announce bms.types")
 
     def _next_news(self) -> "Any":
         try:

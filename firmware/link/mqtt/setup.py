@@ -29,7 +29,7 @@ def attach(app: "App") -> None:
     except (ValueError, OSError, ImportError, MemoryError) as error:
         raise ValueError("MQTT is off: %s" % (str(error) or type(error).__name__))
     finally:
-        library.unload("link.mqtt.setup link.mqtt.settings link.mqtt.announce bms.fields")
+        library.unload("link.mqtt.setup link.mqtt.settings link.mqtt.announce bms.types bms.fields")
 
 
 async def provision(app: "App", broker: str, wifi: str = "", user: str = "", **section: "Any") -> str:

@@ -31,7 +31,7 @@ def derive(runs: list[Run], ratings: dict[str, Any]) -> tuple[dict[str, Any], li
     """A battery file's fields, and the model's RMS error in each run. `ratings` may hold just a name."""
     use_firmware()
     from bms.battery import Battery
-    from bms.chemistry import VOLTAGES
+    from bms.types import VOLTAGES
 
     cells = ratings.get("cells", 1)
     kind = guess_type(runs, cells)
