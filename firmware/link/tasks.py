@@ -105,7 +105,7 @@ class Tasks:
             if not app.command.on_ms:
                 wait_ms = max(1, wait_ms - ticks_diff(ticks_ms(), now_ms))
             # Left to itself, the collector would strike inside a tick. Just before one, no pulse edge is near.
-            ticks += 1
+            ticks += 2 if app.link else 1  # MQTT leaves less room, and makes more garbage
             if ticks >= (_COLLECT_TICKS if wait_ms > 2 * _COLLECT_MS else 2 * _COLLECT_TICKS):
                 ticks = 0
                 due_ms = ticks_add(ticks_ms(), wait_ms)
