@@ -74,7 +74,7 @@ def _report(app: "Any", spectrum: "Spectrum", figures: "dict[str, Any]") -> None
     """Emit the `spectrum` event. A bad result sounds the alarm, and a sign of damage raises Fault."""
     try:
         baseline.remember(app.battery, app.run_number, figures)
-    except OSError as error:
+    except (OSError, MemoryError) as error:
         app.announce("warning", message="the sweep's figures were not saved: %s" % error)
     app.last_spectrum = spectrum
     app.announce(
