@@ -154,7 +154,14 @@ def test_a_browser_starts_watches_stops_and_downloads_a_charge(
             page.locator("#starter").get_by_role("button", name="Start").click()
             expect(page.locator("#starter [role=alert]")).to_contain_text("25 A")
             page.get_by_label("current", exact=True).fill("0.8C")
-            page.locator("#starter").get_by_role("button", name="Start").click()
+            # The refusal used up the ticket, and the page learns the next from a later status.
+            for _ in range(10):
+                page.wait_for_timeout(1000)
+                if not page.locator("#starter").is_visible():
+                    break
+                start = page.locator("#starter").get_by_role("button", name="Start")
+                if start.is_enabled():
+                    start.click()
 
             expect(state).to_have_text("Charging")
             expect(page.locator("#run [data-f=pulse]")).to_contain_text("1000 ms on, 100 ms off")
