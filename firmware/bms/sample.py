@@ -43,6 +43,5 @@ class Command:
         """Ask for no output."""
         self.current_a = self.limit_v = self.ceiling_v = 0.0
         self.limited = False
-        self.sign = self.on_ms = self.off_ms = self.reverse_ms = self.pulses = self.ripple_hz = (
-            self.chop_hz
-        ) = 0
+        self.sign = 0
+        self.on_ms = self.off_ms = self.reverse_ms = self.pulses = self.ripple_hz = self.chop_hz = 0

@@ -4,6 +4,7 @@ import sqlite3
 from pathlib import Path
 
 from pulsecharger.errors import InputError
+from pulsecharger.output import check_outputs
 
 FORMAT = 1
 APPLICATION_ID = 0x50434847  # "PCHG"
@@ -116,8 +117,7 @@ def connect(path: str | Path, create: bool = False) -> sqlite3.Connection:
     """Open a recording. A file of another kind or of a newer format is refused, and left untouched."""
     if not create and not Path(path).exists():
         raise InputError(f"{path}: no such recording; `pulsecharger record` makes one")
-    if Path(path).is_dir() or not Path(path).parent.is_dir():
-        raise InputError(f"{path}: {'is a folder' if Path(path).is_dir() else 'its folder does not exist'}")
+    check_outputs([path], [])
     if Path(path).is_file() and Path(path).stat().st_size == 1:  # SQLite would take it for empty
         raise InputError(f"{path}: file is not a database")
     connection = None
